@@ -1,0 +1,18 @@
+const complete = { branches: 100, functions: 100, lines: 100, statements: 100 };
+
+export default {
+  testMatch: ['<rootDir>/__tests__/**/*.test.ts'],
+  modulePathIgnorePatterns: ['<rootDir>/(__tests__/system|bench|dist|\\.scratch|\\.stryker-tmp)/'],
+  moduleNameMapper: {
+    '^nthchance$': '<rootDir>/src/index.ts',
+    '^nthchance/(.*)$': '<rootDir>/src/adapters/$1.ts',
+  },
+  transform: {
+    '\\.ts$': ['ts-jest', { tsconfig: '<rootDir>/__tests__/tsconfig.json' }],
+  },
+  restoreMocks: true,
+  testTimeout: 20_000,
+  collectCoverageFrom: ['src/**/*.ts'],
+  coverageReporters: ['text'],
+  coverageThreshold: { './src/engine/': complete, './src/policy/': complete },
+};
