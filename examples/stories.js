@@ -1,0 +1,45 @@
+import nthchance from 'nthchance';
+import { startFlakyServer } from './flaky-server.js';
+
+const server = await startFlakyServer();
+
+async function getJson(path, init) {
+  const response = await fetch(server.url + path, init);
+  const body = await response.json();
+  if (!response.ok) throw Object.assign(new Error(body), { status: response.status });
+  return body;
+}
+
+function explain(fn) {
+  const lines = fn.executions.map((record, index) => {
+    const took = (Number(record.finishTime - record.startTime) / 1e6).toFixed(0);
+    return `  ${index + 1}  ${took} ms  ${record.error?.message ?? 'ok'}  retry: ${record.decision?.retry}`;
+  });
+  return lines.join('\n');
+}
+
+try {
+  console.log('1. Recovery by backoff\n');
+  const getUser = nthchance(getJson).with({ name: 'getUser', retries: 5, delayMultiplier: 200 });
+  await getUser('/user');
+  console.log(explain(getUser));
+
+  console.log('\n2. A decider swaps an expired token for a fresh one\n');
+  const listOrders = (token) => getJson('/orders', { headers: { authorization: `Bearer ${token}` } });
+  const orders = nthchance(listOrders).with((run) =>
+    run.last.error?.status === 401 && run.attempt === 1
+      ? { retry: true, args: ['fresh-token'], reason: 'token refreshed' }
+      : { retry: false },
+  );
+  await orders('stale-token');
+  console.log(explain(orders));
+
+  console.log('\n3. An abort, while the server stalls\n');
+  const getReport = nthchance
+    .abortable(({ signal }) => getJson('/report', { signal }))
+    .with({ name: 'getReport', attemptTimeout: 300, delayMultiplier: 100 });
+  setTimeout(() => getReport.abort(new Error('the user left')), 550);
+  await getReport().catch(() => console.log(explain(getReport)));
+} finally {
+  server.stop();
+}

@@ -1,0 +1,300 @@
+import { follow, pickSignals, unfollow } from './abort';
+import { LazyAttempt, type Attempt } from './attempt';
+import { toMilliseconds, type Clock } from './clock';
+import { checkDecision, outcomeOf, type DeciderOutcome, type TryAgainDecision } from './decisions';
+import { AbortError, TimeoutError } from './errors';
+import { registry, remember, type OrderedRun } from './history';
+import { attemptThrough, type PluginRun } from './plugin';
+import type { Policy } from './policy';
+import { contentOf, type ExecutionRecord, type Outcome } from './records';
+import { leave, type Link } from './ring';
+import { isThenable } from './thenable';
+
+/** Makes one attempt at the user's work. */
+export type Task = (thisArg: unknown, args: unknown[], attempt: Attempt) => unknown;
+
+const NO_SIGNALS: readonly AbortSignal[] = [];
+
+/** The one retry loop, and the state of one call in it. Users see it as a `Run`. */
+export class Execution implements OrderedRun, Link {
+  declare readonly policy: Policy;
+  declare readonly clock: Clock;
+  declare readonly result: Promise<unknown>;
+  readonly executions: ExecutionRecord[] = [];
+  last!: ExecutionRecord;
+  attempt = 0;
+  lastDelay = 0;
+  signals = NO_SIGNALS;
+  endedBy: PluginRun['endedBy'];
+  usedFallback = false;
+  outcome: Outcome | undefined;
+  firstTick = 0;
+  lastTick = 0;
+  older: Link = this;
+  newer: Link = this;
+
+  #resolve!: (value: unknown) => void;
+  #reject!: (error: unknown) => void;
+  #started = false;
+  #args: unknown[];
+  #inFlight: LazyAttempt | undefined;
+  #startTime: bigint;
+  /** The latest reading of the clock. */
+  #time: bigint;
+  /** Cancels the attempt's timeout or the wait: a run never has both. */
+  #cancelTimer: (() => void) | undefined;
+  #cancelDeadline: (() => void) | undefined;
+  /** Makes what the loop is awaiting throw. */
+  #wake: ((error: unknown) => void) | undefined;
+
+  constructor(policy: Policy, args: unknown[]) {
+    this.policy = policy;
+    this.clock = policy.clock.forRun?.() ?? policy.clock;
+    this.#args = args;
+    this.#startTime = this.#time = this.clock.now();
+    this.result = new Promise((resolve, reject) => {
+      this.#resolve = resolve;
+      this.#reject = reject;
+    });
+  }
+
+  get name(): string {
+    return this.policy.name;
+  }
+
+  get idempotent(): boolean {
+    return this.policy.idempotent;
+  }
+
+  get elapsed(): number {
+    return toMilliseconds((this.outcome ? this.#time : this.clock.now()) - this.#startTime);
+  }
+
+  get remaining(): number {
+    return Math.max(0, this.policy.deadline - this.elapsed);
+  }
+
+  abort(reason: unknown = new AbortError()): void {
+    this.#end('abort', reason);
+  }
+
+  start(task: Task, thisArg: unknown): this {
+    try {
+      this.#startThrough(0, task, thisArg);
+      if (!this.#started) throw new TypeError('nthchance: wrapRun must call next() at once');
+    } catch (error) {
+      this.#end('exception', error);
+    }
+    return this;
+  }
+
+  /** Starts the loop inside the `wrapRun` of each plugin from `index` on. */
+  #startThrough(index: number, task: Task, thisArg: unknown): void {
+    const { use } = this.policy;
+    for (; index < use.length; index++) {
+      const plugin = use[index]!;
+      if (plugin.wrapRun)
+        return plugin.wrapRun(this, this.#startThrough.bind(this, index + 1, task, thisArg));
+    }
+    if (this.#started) return;
+    this.#started = true;
+    // V8 follows exactly this link when it builds an async stack, so errors name the awaiting caller.
+    this.#loop(task, thisArg).then(this.#resolve, this.#reject);
+  }
+
+  async #loop(task: Task, thisArg: unknown): Promise<unknown> {
+    const callArgs = this.#args;
+    let outcome: Outcome;
+    try {
+      this.#watchLimits();
+      for (;;) {
+        this.#throwIfCutShort();
+        this.#beginAttempt();
+        try {
+          let value = this.policy.use.length
+            ? this.#invoke(task, thisArg)
+            : task(thisArg, this.#args, this.#inFlight!);
+          if (isThenable(value)) value = await this.#interruptible(value);
+          this.#record(false, value);
+        } catch (error) {
+          this.#record(true, error);
+        }
+        this.#throwIfCutShort();
+
+        let answer = this.policy.decider(this);
+        if (isThenable(answer)) {
+          answer = await this.#interruptible(answer);
+          this.#throwIfCutShort();
+          this.#time = this.clock.now();
+        }
+        const decision = this.#review(answer);
+        if (!decision.retry) {
+          outcome = outcomeOf(decision, this.last);
+          this.endedBy = 'decision';
+          break;
+        }
+
+        const hook = this.#announce(decision);
+        if (isThenable(hook)) await this.#interruptible(hook);
+        this.#throwIfCutShort();
+        this.#args = decision.args?.slice() ?? callArgs;
+        await this.#wait(decision.delay ?? 0);
+        this.#time = this.clock.now();
+        // The deadline's timer may be late, as after an attempt that blocked the event loop.
+        if (!this.remaining) this.#expire();
+      }
+    } catch (error) {
+      outcome = { error };
+      this.endedBy ??= 'exception';
+    }
+
+    this.#cancelDeadline?.();
+    const { fallback } = this.policy;
+    if (fallback && 'error' in outcome && !this.outcome) {
+      this.usedFallback = true;
+      try {
+        outcome = { returnedValue: await fallback(outcome.error, this) };
+      } catch (error) {
+        outcome = { error };
+      }
+    }
+    // An abort has rejected the call without waiting for the loop.
+    if (this.outcome) return;
+    outcome = this.#settle(outcome);
+    if ('error' in outcome) throw outcome.error;
+    return outcome.returnedValue;
+  }
+
+  #watchLimits(): void {
+    const { signals, deadline } = this.policy;
+    if (signals.length) this.signals = pickSignals(signals, this.#args);
+    this.#throwIfCutShort();
+    if (deadline < Infinity) this.#cancelDeadline = this.clock.setTimer(() => this.#expire(), deadline);
+    follow(this.signals, this);
+  }
+
+  #beginAttempt(): void {
+    const { attemptTimeout } = this.policy;
+    this.#inFlight = new LazyAttempt(++this.attempt);
+    this.lastTick = ++registry.ticks;
+    this.firstTick ||= this.lastTick;
+    if (attemptTimeout < Infinity) {
+      this.#cancelTimer = this.clock.setTimer(
+        () => this.#abandon(new TimeoutError('attemptTimeout', attemptTimeout)),
+        attemptTimeout,
+      );
+    }
+  }
+
+  #invoke(task: Task, thisArg: unknown): unknown {
+    const attempt = this.#inFlight!;
+    return attemptThrough(this, attempt, (copy) => {
+      // A plugin that held the attempt back must not start work that nobody waits for.
+      if (this.#inFlight !== attempt) throw new AbortError();
+      return task(thisArg, this.#args, copy);
+    });
+  }
+
+  /** Records the attempt in flight. One that was abandoned has its record already. */
+  #record(failed: boolean, value: unknown): void {
+    if (!this.#inFlight) return;
+    this.#inFlight = undefined;
+    this.#cancelTimer?.();
+    const args = this.#args;
+    const startTime = this.#time;
+    const finishTime = (this.#time = this.clock.now());
+    this.last = failed
+      ? { args, startTime, finishTime, error: value }
+      : { args, startTime, finishTime, returnedValue: value };
+    if (this.executions.push(this.last) > this.policy.historyLimit) {
+      this.executions.splice(1, 1);
+      // Only the run can say which attempts the remaining records are.
+      remember(this.executions, this);
+    }
+  }
+
+  #review(answer: unknown): DeciderOutcome {
+    this.#throwIfCutShort();
+    const { use } = this.policy;
+    let decision = checkDecision(answer);
+    for (let index = use.length; index--;)
+      decision = checkDecision(use[index]!.review?.(this, decision) ?? decision);
+    this.#throwIfCutShort();
+    return (this.last.decision = decision);
+  }
+
+  #announce(decision: TryAgainDecision): unknown {
+    const { use, onRetry } = this.policy;
+    for (const plugin of use) plugin.onRetry?.(this, decision);
+    this.#throwIfCutShort();
+    return onRetry?.(this, decision);
+  }
+
+  #wait(delay: number): Promise<void> {
+    this.lastDelay = delay;
+    return new Promise((resolve, reject) => {
+      this.#wake = reject;
+      this.#cancelTimer = this.clock.setTimer(resolve, delay, true);
+    });
+  }
+
+  /** Lets a time limit wake the loop. An abort need not, so a run without limits saves the extra promise. */
+  #interruptible<Value>(pending: PromiseLike<Value>): PromiseLike<Value> {
+    if (this.policy.attemptTimeout === Infinity && this.policy.deadline === Infinity) return pending;
+    return new Promise((resolve, reject) => {
+      this.#wake = reject;
+      Promise.resolve(pending).then(resolve, reject);
+    });
+  }
+
+  #throwIfCutShort(): void {
+    if (this.endedBy) throw this.last?.abortReason;
+  }
+
+  /** Stops waiting for whatever the loop is at. An attempt in flight fails with `error`. */
+  #abandon(error: unknown, endsRun?: boolean): void {
+    const attempt = this.#inFlight;
+    this.#cancelTimer?.();
+    this.#record(true, error);
+    if (endsRun && this.last) Object.assign(this.last, { aborted: true, abortReason: error });
+    this.#wake?.(error);
+    // Last, as it runs the user's listeners.
+    attempt?.abandon(error);
+  }
+
+  #expire(): void {
+    if (this.endedBy) return;
+    const cause = this.last && 'error' in this.last ? { cause: this.last.error } : undefined;
+    this.endedBy = 'deadline';
+    this.#abandon(new TimeoutError('deadline', this.policy.deadline, cause), true);
+  }
+
+  /** Rejects the call from outside the loop, with no fallback. */
+  #end(endedBy: 'abort' | 'exception', error: unknown): void {
+    if (this.outcome) return;
+    this.outcome = { error };
+    this.endedBy = endedBy;
+    this.#cancelDeadline?.();
+    this.#abandon(error, true);
+    this.#reject(contentOf(this.#settle(this.outcome)));
+  }
+
+  /** Lets go of everything, and tells the plugins. One that throws changes the outcome. */
+  #settle(outcome: Outcome): Outcome {
+    this.outcome = outcome;
+    if (outcome !== this.last) this.#time = this.clock.now();
+    leave(this);
+    unfollow(this.signals, this);
+    const { use } = this.policy;
+    for (let index = use.length; index--;) {
+      try {
+        use[index]!.onEnd?.(this, outcome);
+      } catch (error) {
+        this.outcome = outcome = { error };
+      }
+    }
+    // Not a first-try result: in `state = await step(state)` each would keep all earlier ones alive.
+    if ('error' in outcome || this.attempt > 1) remember(contentOf(outcome), this);
+    return outcome;
+  }
+}

@@ -1,0 +1,23 @@
+import type { SignalSource } from './abort';
+import type { Clock } from './clock';
+import type { Decider, TryAgainDecision } from './decisions';
+import type { Plugin } from './plugin';
+import type { Outcome } from './records';
+import type { Run } from './run';
+import type { Awaitable } from './thenable';
+
+/** Everything that governs a run: checked once, with defaults filled in, and shared by many runs. */
+export interface Policy<Args extends unknown[] = unknown[], Result = unknown> {
+  readonly decider: Decider<Args, Result>;
+  readonly signals: readonly SignalSource<Args>[];
+  readonly attemptTimeout: number;
+  readonly deadline: number;
+  readonly onRetry: ((run: Run<Args, Result>, decision: TryAgainDecision<Args>) => unknown) | undefined;
+  readonly fallback: ((error: unknown, run: Run<Args, Result>) => Awaitable<Result>) | undefined;
+  readonly idempotent: boolean;
+  readonly name: string;
+  readonly historyLimit: number;
+  readonly use: readonly Plugin[];
+  readonly clock: Clock;
+  readonly isFailure: (outcome: Outcome) => boolean;
+}

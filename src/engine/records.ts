@@ -1,0 +1,56 @@
+import type { DeciderOutcome } from './decisions';
+
+/** How an attempt or a call came out. Test it with `'error' in outcome`: `undefined` can be thrown. */
+export type Outcome<Result = unknown> = { returnedValue: Result } | { error: unknown };
+
+interface RecordBase<Args extends unknown[], Result> {
+  /** The arguments of this attempt. */
+  args: Args;
+  /** When the attempt started, in nanoseconds on the run's clock. */
+  startTime: bigint;
+  /** When the attempt settled or was given up, in nanoseconds on the run's clock. */
+  finishTime: bigint;
+  /** What was decided after this attempt. Absent until the decider has answered. */
+  decision?: DeciderOutcome<Args, Result>;
+  /** Present on the last record of a run that an abort or its deadline cut short. */
+  aborted?: true;
+  /** The reason of that abort, or the deadline's `TimeoutError`. */
+  abortReason?: unknown;
+}
+
+/** The record of an attempt that returned. */
+export interface SuccessfulExecution<Args extends unknown[] = unknown[], Result = unknown> extends RecordBase<
+  Args,
+  Result
+> {
+  /** What the function returned, or its promise resolved to. */
+  returnedValue: Result;
+  /** Never present. Declared so that `record.error` can be read on either kind of record. */
+  error?: never;
+}
+
+/** The record of an attempt that threw, rejected, timed out or was aborted. */
+export interface FailedExecution<Args extends unknown[] = unknown[], Result = unknown> extends RecordBase<
+  Args,
+  Result
+> {
+  /** What was thrown, as it is. */
+  error: unknown;
+  /** Never present. Declared so that `record.returnedValue` can be read on either kind of record. */
+  returnedValue?: never;
+}
+
+/** Another spelling of `SuccessfulExecution`. */
+export type SuccesfulExecution<Args extends unknown[] = unknown[], Result = unknown> = SuccessfulExecution<
+  Args,
+  Result
+>;
+
+/** One attempt, as plain data. `'error' in record` tells the two kinds apart. */
+export type ExecutionRecord<Args extends unknown[] = unknown[], Result = unknown> =
+  SuccessfulExecution<Args, Result> | FailedExecution<Args, Result>;
+
+/** The error or the value, whichever the outcome holds. */
+export function contentOf(outcome: Outcome): unknown {
+  return 'error' in outcome ? outcome.error : outcome.returnedValue;
+}

@@ -1,0 +1,87 @@
+import type { Attempt } from '../engine/attempt';
+import { Execution, type Task } from '../engine/execution';
+import { createRing, join } from '../engine/ring';
+import type { Run } from '../engine/run';
+import { aFunction, check } from '../policy/check';
+import { resolvePolicy, type OptionsOrDecider, type SignalOrRunOptions } from '../policy/resolve';
+import { addControls, type Controls } from './controls';
+
+/** A function that retries. Its arguments and `this` go to the function that it wraps. */
+export interface NthChanceFunction<
+  Args extends unknown[] = unknown[],
+  Result = unknown,
+  This = unknown,
+> extends Controls<Args, Result> {
+  (this: This, ...args: Args): Promise<Result>;
+  /** Makes a call and gives its run: a handle on one call among many. */
+  start(...args: Args): Run<Args, Result>;
+}
+
+/** A function that is waiting for its policy. `nthchance(fn)` makes one. */
+export class NthChance<Args extends unknown[] = unknown[], Result = unknown, This = unknown> {
+  readonly #name: string;
+  readonly #task: Task;
+
+  constructor(fn: (this: This, ...args: Args) => Result | PromiseLike<Result>);
+  /** @internal */
+  constructor(fn: (...args: never[]) => unknown, task: Task);
+  constructor(fn: (...args: never[]) => unknown, task: Task = plainTask(fn)) {
+    check('the function to retry', fn, aFunction);
+    this.#name = fn.name;
+    this.#task = task;
+  }
+
+  /**
+   * Gives the function that retries. Throws a `TypeError` for an option that is unknown or out of range.
+   * @param optionsOrDecider Options for the default decider and the run, or a decider of your own.
+   * @param signalOrRunOptions An `AbortSignal`, or run options.
+   */
+  with(
+    optionsOrDecider?: OptionsOrDecider<Args, Result>,
+    signalOrRunOptions?: SignalOrRunOptions<Args, Result>,
+  ): NthChanceFunction<Args, Result, This> {
+    const [policy] = resolvePolicy(this.#name, optionsOrDecider, signalOrRunOptions);
+    const task = this.#task;
+    const inFlight = createRing();
+    let latest: Execution | undefined;
+
+    function start(thisArg: unknown, args: unknown[]): Run {
+      const run = (latest = new Execution(policy, args));
+      join(inFlight, run);
+      return run.start(task, thisArg);
+    }
+    function wrapper(this: unknown, ...args: unknown[]): Promise<unknown> {
+      return start(this, args).result;
+    }
+    wrapper.start = function (this: unknown, ...args: unknown[]): Run {
+      return start(this === wrapper ? undefined : this, args);
+    };
+    return addControls(wrapper, policy.name, inFlight, () => latest) as NthChanceFunction<Args, Result, This>;
+  }
+}
+
+export function plainTask(fn: (...args: never[]) => unknown): Task {
+  return (thisArg, args) => fn.apply(thisArg, args as never[]);
+}
+
+/**
+ * Wraps a function, sync or async. Follow it with `.with()`.
+ * @example
+ * const getUser = nthchance(fetchUser).with({ retries: 5 });
+ * await getUser(42);
+ */
+export function nthchance<Args extends unknown[], Result, This = unknown>(
+  fn: (this: This, ...args: Args) => Result,
+): NthChance<Args, Awaited<Result>, This> {
+  return new NthChance(fn as never);
+}
+
+/**
+ * Wraps a function whose first parameter is the `Attempt`, so that a timeout or an abort can stop its work.
+ * @example nthchance.abortable(({ signal }, url: string) => fetch(url, { signal })).with({ attemptTimeout: 2000 })
+ */
+nthchance.abortable = function <Args extends unknown[], Result, This = unknown>(
+  fn: (this: This, attempt: Attempt, ...args: Args) => Result,
+): NthChance<Args, Awaited<Result>, This> {
+  return new NthChance(fn, (thisArg, args, attempt) => fn.call(thisArg as This, attempt, ...(args as Args)));
+};

@@ -1,0 +1,19 @@
+import type { Attempt } from '../engine/attempt';
+import { Execution } from '../engine/execution';
+import { aFunction, check } from '../policy/check';
+import { resolvePolicy, type OptionsOrDecider, type SignalOrRunOptions } from '../policy/resolve';
+
+/**
+ * Retries one piece of work, now. As this is a call, bad options reject it.
+ * @example await retry(({ signal }) => ping(signal), { retries: 5 });
+ */
+export async function retry<Result>(
+  fn: (attempt: Attempt) => Result,
+  optionsOrDecider?: NoInfer<OptionsOrDecider<[], Awaited<Result>>>,
+  signalOrRunOptions?: NoInfer<SignalOrRunOptions<[], Awaited<Result>>>,
+): Promise<Awaited<Result>> {
+  check('the function to retry', fn, aFunction);
+  const [policy] = resolvePolicy(fn.name, optionsOrDecider, signalOrRunOptions);
+  const run = new Execution(policy, []).start((_thisArg, _args, attempt) => fn(attempt), undefined);
+  return (await run.result) as Awaited<Result>;
+}
