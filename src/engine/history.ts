@@ -1,8 +1,10 @@
 import type { PluginRun } from './plugin';
+import type { Policy } from './policy';
 import type { ExecutionRecord } from './records';
 
 /** A run, with its place in the order of all attempts. Clocks cannot give that: they differ, and stand still. */
 export interface OrderedRun extends PluginRun {
+  readonly policy: Policy;
   readonly firstTick: number;
   readonly lastTick: number;
 }

@@ -8,6 +8,8 @@ import type { Awaitable } from './thenable';
 
 /** Everything that governs a run: checked once, with defaults filled in, and shared by many runs. */
 export interface Policy<Args extends unknown[] = unknown[], Result = unknown> {
+  /** The same for all calls of one wrapped function, though an adapter may vary the rest for each. */
+  readonly id: object;
   readonly decider: Decider<Args, Result>;
   readonly signals: readonly SignalSource<Args>[];
   readonly attemptTimeout: number;

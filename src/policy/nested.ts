@@ -6,5 +6,5 @@ export function isNestedFailure(error: unknown, run: OrderedRun): boolean {
   if (!inner || inner.firstTick <= run.lastTick) return false;
   if (inner.attempt === 1) return inner.last.decision?.reason === 'nested';
   // A function that throws one object again and again: that call ran beside this one, not inside it.
-  return inner.policy !== run.policy || inner.executions[0]!.error !== error;
+  return inner.policy.id !== run.policy.id || inner.executions[0]!.error !== error;
 }

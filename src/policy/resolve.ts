@@ -34,7 +34,7 @@ export function resolvePolicy<Extra = unknown>(
   optionsOrDecider: object = {},
   signalOrRunOptions: object = {},
   extraRules?: Record<keyof Extra, Rule>,
-): [policy: Policy, options: Extra] {
+): [policy: Policy, options: Extra & NthChanceOptions] {
   const custom = isFunction(optionsOrDecider);
   const first: NthChanceOptions = custom
     ? {}
@@ -45,6 +45,7 @@ export function resolvePolicy<Extra = unknown>(
   const options = { ...first, ...second };
   const decider = custom ? (optionsOrDecider as BuiltInDecider) : buildDecider(options);
   const policy: Policy = {
+    id: {},
     decider,
     signals: [first.signal ?? [], second.signal ?? []].flat(),
     attemptTimeout: options.attemptTimeout ?? Infinity,
@@ -58,5 +59,5 @@ export function resolvePolicy<Extra = unknown>(
     clock: options.clock ?? systemClock,
     isFailure: hasError,
   };
-  return [policy, options as Extra];
+  return [policy, options as Extra & NthChanceOptions];
 }

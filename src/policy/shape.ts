@@ -1,0 +1,35 @@
+/** Follows a path of keys into anything at all. A missing step or a throwing getter gives `undefined`. */
+export function read(value: unknown, ...path: PropertyKey[]): unknown {
+  try {
+    return path.reduce((owner, key) => (owner as Record<PropertyKey, unknown> | undefined)?.[key], value);
+  } catch {
+    return undefined;
+  }
+}
+
+/** As `read`, but anything other than a string gives `''`. */
+export function readText(value: unknown, ...path: PropertyKey[]): string {
+  const text = read(value, ...path);
+  return typeof text === 'string' ? text : '';
+}
+
+const STATUS_PATHS = [
+  ['status'], // Response, axios, OpenAI
+  ['statusCode'], // node:http, undici, AWS v2
+  ['response', 'status'], // axios, ky
+  ['response', 'statusCode'], // got
+  ['$metadata', 'httpStatusCode'], // AWS v3
+];
+
+/** The HTTP status of a response or an error, wherever common clients keep it. */
+export function statusOf(value: unknown): number | undefined {
+  const within = (least: number, status: unknown): status is number =>
+    Number.isInteger(status) && (status as number) >= least && (status as number) < 600;
+  for (const path of STATUS_PATHS) {
+    const status = read(value, ...path);
+    if (within(100, status)) return status;
+  }
+  // The MCP SDK and Google's clients. A lower number is more likely another kind of code.
+  const code = read(value, 'code');
+  return within(400, code) ? code : undefined;
+}
