@@ -22,7 +22,26 @@ export type { Run } from './engine/run';
 export { backoffDecider } from './policy/backoff-decider';
 export type { BackoffOptions } from './policy/backoff-options';
 export type { NthChanceOptions } from './policy/resolve';
+export { retryAfter } from './policy/retry-after';
 export type { RunOptions } from './policy/run-options';
+export {
+  decorrelated,
+  exponential,
+  fibonacci,
+  fixed,
+  immediate,
+  linear,
+  maxOf,
+  randomBetween,
+  sequence,
+  sumOf,
+  type Strategy,
+} from './policy/strategies';
+export { isTransient, transient } from './policy/transient';
 
 export { NthChance, nthchance, nthchance as default, type NthChanceFunction } from './wrap/builder';
 export { retry } from './wrap/retry';
+export { retryable } from './wrap/decorator';
+export { retryMethods } from './wrap/methods';
+export { retryStream, type RetryingStream } from './wrap/stream';
+export type { RetryingView } from './wrap/view-types';

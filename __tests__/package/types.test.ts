@@ -2,6 +2,7 @@ import { exec } from '../support/node';
 
 test.each([
   ['Node', []],
+  ['Node, with experimentalDecorators', ['--experimentalDecorators']],
   [
     'a browser, with exact optional properties',
     ['--lib', 'ES2022,DOM,DOM.Iterable', '--exactOptionalPropertyTypes'],
