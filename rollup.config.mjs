@@ -4,6 +4,7 @@ import { dts } from 'rollup-plugin-dts';
 
 const input = {
   index: 'src/index.ts',
+  axios: 'src/adapters/axios.ts',
 };
 const external = ['axios', '@opentelemetry/api'];
 
@@ -12,11 +13,13 @@ rmSync('dist', { recursive: true, force: true });
 // One output file per source file, so that a user's bundler can drop whole modules.
 const modules = { preserveModules: true, preserveModulesRoot: 'src' };
 
-const declarations = (extension) => ({
-  dir: 'dist/types',
-  entryFileNames: `[name].${extension}`,
-  chunkFileNames: `shared-[hash].${extension}`,
-});
+// A file of types for each entry point. Types in a shared chunk could not be named by users' declarations.
+const declarations = Object.entries(input).map(([name, file]) => ({
+  input: file,
+  external,
+  plugins: [dts()],
+  output: [{ file: `dist/types/${name}.d.ts` }, { file: `dist/types/${name}.d.cts` }],
+}));
 
 export default [
   {
@@ -28,5 +31,5 @@ export default [
       { ...modules, dir: 'dist/cjs', format: 'cjs', exports: 'named', entryFileNames: '[name].cjs' },
     ],
   },
-  { input, external, plugins: [dts()], output: [declarations('d.ts'), declarations('d.cts')] },
+  ...declarations,
 ];

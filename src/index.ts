@@ -45,3 +45,8 @@ export { retryable } from './wrap/decorator';
 export { retryMethods } from './wrap/methods';
 export { retryStream, type RetryingStream } from './wrap/stream';
 export type { RetryingView } from './wrap/view-types';
+
+export { retryFetch } from './adapters/fetch';
+export type { FetchArgs } from './adapters/fetch-request';
+export type { HttpOptions } from './adapters/http/options';
+export { httpDecider } from './adapters/http/rules';

@@ -10,14 +10,14 @@ type AsyncMethod<Args extends unknown[], Result> = (
   ...args: unknown[] extends Args ? never[] : Args
 ) => PromiseLike<Result>;
 
-interface RetryDecorator<Args extends unknown[], Result> {
+type RetryDecorator<Args extends unknown[], Result> = {
   <Method extends AsyncMethod<Args, Result>>(method: Method, context: { kind: 'method' }): Method;
   <Method extends AsyncMethod<Args, Result>>(
     target: object,
     key: string | symbol,
     descriptor: TypedPropertyDescriptor<Method>,
   ): TypedPropertyDescriptor<Method>;
-}
+};
 
 /**
  * Makes an instance or static method retry, as a standard decorator or under `experimentalDecorators`.
