@@ -8,29 +8,40 @@ const clients = {
     const api = axios.create({ proxy: false, responseType: 'stream' });
     retryAxios(api, { backoff: 0 });
     const call = async (signal) => text((await api.get(url, { signal })).data);`,
+  'axios in a plain wrapper': `
+  const call = nthchance(() => axios.get(url, { proxy: false })).with({ backoff: 0, signal: (signal) => signal });`,
 };
 
-test.each(Object.entries(clients))(
-  'with %s, 2,000 calls on one signal that each throw away two large bodies leave sockets and heap flat',
-  async (_, client) => {
+const failures = {
+  'two large bodies': 'response.writeHead(503).end(large)',
+  'two dropped connections': 'response.destroy()',
+};
+
+test.each([
+  ['fetch', 'two large bodies'],
+  ['axios', 'two large bodies'],
+  ...Object.keys(clients).map((client) => [client, 'two dropped connections']),
+])(
+  'with %s, 2,000 calls on one signal that each throw away %s leave sockets and heap flat',
+  async (client, failure) => {
     const result = await inNode(`
       import { getEventListeners, once } from 'node:events';
       import { createServer } from 'node:http';
       import { text } from 'node:stream/consumers';
       import axios from 'axios';
-      import { retryFetch } from 'nthchance';
+      import nthchance, { retryFetch } from 'nthchance';
       import { retryAxios } from 'nthchance/axios';
 
       const large = Buffer.alloc(512 * 1024);
       let requests = 0, sockets = 0, mostSockets = 0;
-      const server = createServer((_, response) => (++requests % 3 ? response.writeHead(503).end(large) : response.end('ok')));
+      const server = createServer((_, response) => (++requests % 3 ? ${failures[failure]} : response.end('ok')));
       server.on('connection', (socket) => {
         mostSockets = Math.max(mostSockets, ++sockets);
         socket.on('close', () => sockets--);
       });
       await once(server.listen(0, '127.0.0.1'), 'listening');
       const url = 'http://127.0.0.1:' + server.address().port;
-      ${client}
+      ${clients[client]}
 
       const { signal } = new AbortController();
       const run = async (calls) => { while (calls--) await call(signal); return heap(); };

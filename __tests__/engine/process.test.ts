@@ -52,14 +52,14 @@ test('a settled run can be collected, though its signal and its function live on
   const alive = await inNode(`
     import nthchance from 'nthchance';
     const { signal } = new AbortController();
-    const call = nthchance(async (state) => ({ step: state.step + 1 })).with({}, signal);
+    const call = nthchance(async (state) => ({ step: state.step + 1 })).with((run) => ({ retry: run.attempt < 2 }), signal);
     let state = { step: 0 };
     const first = new WeakRef(state);
     for (let step = 0; step < 5; step++) state = await call(state);
     await heap();
     console.log(JSON.stringify([first.deref() !== undefined, state.step, call.executions.length]));
   `);
-  expect(alive).toEqual([false, 5, 1]);
+  expect(alive).toEqual([false, 5, 2]);
 });
 
 test('the ESM and the CommonJS copy know each other’s runs', async () => {

@@ -7,11 +7,12 @@ import axios, {
 import { isSignal } from '../engine/abort';
 import type { Decider } from '../engine/decisions';
 import { remember } from '../engine/history';
+import { contentOf } from '../engine/records';
 import { check, isFunction } from '../policy/check';
 import { read } from '../policy/shape';
 import { startExchange } from './http/exchange';
 import { resolveHttp, type HttpOptions, type HttpSettings } from './http/options';
-import { snapshotBody } from './http/request-body';
+import { isOneShot, snapshotBody } from './http/request-body';
 import { KEY_HEADER } from './http/rules';
 
 /** A request as records and deciders see it: after the request interceptors and transforms. */
@@ -87,6 +88,23 @@ async function dispatch(config: InternalAxiosRequestConfig, installed: HttpSetti
     throw canceled;
   } finally {
     cancelToken?.unsubscribe(cancel);
+    for (const content of run.executions.slice(0, -1).map(contentOf)) {
+      if (content !== contentOf(run.outcome!)) forgetConnection(content);
+    }
+  }
+}
+
+/**
+ * A pooled socket keeps the response to its first request, and so that response's history. If the history
+ * kept the sockets of earlier attempts, each would keep another history, in a chain with no end.
+ */
+function forgetConnection(discarded: unknown): void {
+  for (const part of [discarded, read(discarded, 'response'), read(discarded, 'cause')]) {
+    if (Object(part) !== part) continue;
+    Reflect.deleteProperty(part as object, 'request');
+    // Until an error's stack is first read, V8 keeps the `this` of each frame, and one is the socket.
+    read(part, 'stack');
+    if (isOneShot(read(part, 'data'))) Reflect.deleteProperty(part as object, 'data');
   }
 }
 

@@ -293,8 +293,9 @@ export class Execution implements OrderedRun, Link {
         this.outcome = outcome = { error };
       }
     }
-    // Not a first-try result: in `state = await step(state)` each would keep all earlier ones alive.
-    if ('error' in outcome || this.attempt > 1) remember(contentOf(outcome), this);
+    if ('error' in outcome) remember(outcome.error, this);
+    // Not a first-try result: there is little to tell, and the entry would double the cost of a quick call.
+    else if (this.attempt > 1 || this.usedFallback) remember(outcome.returnedValue, this, true);
     return outcome;
   }
 }

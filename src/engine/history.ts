@@ -10,7 +10,7 @@ export interface OrderedRun extends PluginRun {
 }
 
 interface Registry {
-  readonly runs: WeakMap<object, OrderedRun>;
+  readonly runs: WeakMap<object, { deref(): OrderedRun | undefined }>;
   ticks: number;
 }
 
@@ -22,17 +22,26 @@ export const registry: Registry = ((globalThis as Record<symbol, Registry | unde
 /** The key under which a wrapped function gives its latest run. */
 export const LATEST_RUN: unique symbol = Symbol.for('nthchance.latestRun');
 
-export function remember(subject: unknown, run: OrderedRun): void {
-  if (Object(subject) === subject) registry.runs.set(subject as object, run);
+/**
+ * Notes that `run` ended with `subject`. A result must hold its run weakly: whatever keeps the result, such as
+ * a pooled socket, may itself be kept by the errors in the next call's history, in a chain with no end.
+ */
+export function remember(subject: unknown, run: OrderedRun, weakly?: boolean): void {
+  if (Object(subject) !== subject) return;
+  registry.runs.set(
+    subject as object,
+    weakly && globalThis.WeakRef ? new WeakRef(run) : { deref: () => run },
+  );
 }
 
 export function runOf(subject: unknown): OrderedRun | undefined {
-  return registry.runs.get(subject as object);
+  return registry.runs.get(subject as object)?.deref();
 }
 
 /**
- * The records of the latest run that ended with this object, or `undefined`. Known are errors, the responses
- * of `retryFetch` and `retryAxios`, and any other result that took more than one attempt.
+ * The records of the latest run that ended with this object, or `undefined`. An error, or a response of
+ * `retryFetch` or `retryAxios`, keeps them for as long as it lives. For any other result, ask as soon as it
+ * comes; one that came from the first attempt has none.
  */
 export function historyOf(errorOrResponse: unknown): readonly ExecutionRecord[] | undefined {
   return runOf(errorOrResponse)?.executions;
