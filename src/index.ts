@@ -50,3 +50,10 @@ export { retryFetch } from './adapters/fetch';
 export type { FetchArgs } from './adapters/fetch-request';
 export type { HttpOptions } from './adapters/http/options';
 export { httpDecider } from './adapters/http/rules';
+
+export { circuitBreaker, type BreakerOptions, type CircuitBreaker } from './plugins/breaker';
+export { retryBudget, type BudgetOptions } from './plugins/budget';
+export { bulkhead, type Bulkhead, type BulkheadOptions } from './plugins/bulkhead';
+export type { CircuitState } from './plugins/circuit';
+export { hedge, type HedgeOptions } from './plugins/hedge';
+export { BulkheadFullError, CircuitOpenError } from './plugins/refusals';

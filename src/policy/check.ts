@@ -24,6 +24,11 @@ export const aBoolean: Rule = ['true or false', (value) => typeof value === 'boo
 export const aDuration: Rule = ['a number >= 0', isDuration];
 export const aFiniteDuration: Rule = ['a finite number >= 0', isFiniteDuration];
 export const aTimeLimit: Rule = ['a number > 0', (value) => isDuration(value) && value > 0];
+export const aPeriod: Rule = ['a finite number >= 1', (value) => isFiniteDuration(value) && value >= 1];
+export const aPositiveCount: Rule = [
+  'a whole number >= 1',
+  (value) => isCount(value, 1) && value !== Infinity,
+];
 export const aClock: Rule = [
   'an object with now() and setTimer()',
   (value) => isObject(value) && isFunction(value.now) && isFunction(value.setTimer),

@@ -33,3 +33,8 @@ export function statusOf(value: unknown): number | undefined {
   const code = read(value, 'code');
   return within(400, code) ? code : undefined;
 }
+
+/** The limit that a `TimeoutError` of this library names, whichever copy of the library made it. */
+export function exceededLimit(error: unknown): string {
+  return read(error, 'name') === 'TimeoutError' ? readText(error, 'limit') : '';
+}
