@@ -3,9 +3,10 @@ import { Execution } from '../../engine/execution';
 import { remember } from '../../engine/history';
 import type { Plugin } from '../../engine/plugin';
 import { contentOf } from '../../engine/records';
+import { randomToken } from '../random-token';
 import type { HttpSettings } from './options';
 import { parseUrl } from './redirect';
-import { isOneShot, randomToken } from './request-body';
+import { isOneShot } from './request-body';
 import { abortBodyWith, release, streamOf } from './response-body';
 import { isIdempotentMethod } from './rules';
 

@@ -1,6 +1,7 @@
 import { show } from '../../engine/invalid';
 import { isFunction } from '../../policy/check';
 import { read } from '../../policy/shape';
+import { randomToken } from '../random-token';
 
 /** Streams of any kind, and iterators: sending uses them up. */
 export function isOneShot(body: unknown): boolean {
@@ -26,12 +27,6 @@ export function snapshotBody(body: unknown): unknown {
   return ArrayBuffer.isView(body)
     ? new Uint8Array(body.buffer, body.byteOffset, body.byteLength).slice()
     : body;
-}
-
-/** 32 random hexadecimal digits. Unlike `randomUUID`, this works on a page served without TLS. */
-export function randomToken(): string {
-  const bytes = crypto.getRandomValues(new Uint8Array(16));
-  return Array.from(bytes, (byte) => byte.toString(16).padStart(2, '0')).join('');
 }
 
 /**
