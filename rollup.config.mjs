@@ -4,6 +4,7 @@ import { dts } from 'rollup-plugin-dts';
 
 const input = {
   index: 'src/index.ts',
+  otel: 'src/adapters/otel.ts',
   redis: 'src/adapters/redis.ts',
   axios: 'src/adapters/axios.ts',
 };

@@ -1,4 +1,4 @@
-import nthchance from 'nthchance';
+import nthchance, { explain } from 'nthchance';
 import { startFlakyServer } from './flaky-server.js';
 
 const server = await startFlakyServer();
@@ -8,14 +8,6 @@ async function getJson(path, init) {
   const body = await response.json();
   if (!response.ok) throw Object.assign(new Error(body), { status: response.status });
   return body;
-}
-
-function explain(fn) {
-  const lines = fn.executions.map((record, index) => {
-    const took = (Number(record.finishTime - record.startTime) / 1e6).toFixed(0);
-    return `  ${index + 1}  ${took} ms  ${record.error?.message ?? 'ok'}  retry: ${record.decision?.retry}`;
-  });
-  return lines.join('\n');
 }
 
 try {
@@ -39,7 +31,7 @@ try {
     .abortable(({ signal }) => getJson('/report', { signal }))
     .with({ name: 'getReport', attemptTimeout: 300, delayMultiplier: 100 });
   setTimeout(() => getReport.abort(new Error('the user left')), 550);
-  await getReport().catch(() => console.log(explain(getReport)));
+  await getReport().catch((error) => console.log(explain(error)));
 } finally {
   server.stop();
 }

@@ -56,4 +56,11 @@ export { retryBudget, type BudgetOptions } from './plugins/budget';
 export { bulkhead, type Bulkhead, type BulkheadOptions } from './plugins/bulkhead';
 export type { CircuitState } from './plugins/circuit';
 export { hedge, type HedgeOptions } from './plugins/hedge';
+export { logging } from './plugins/logging';
 export { BulkheadFullError, CircuitOpenError } from './plugins/refusals';
+
+export { explain } from './inspect/explain';
+export { instantClock } from './inspect/instant-clock';
+export { preview } from './inspect/preview';
+export { summarize } from './inspect/summarize';
+export type { InspectOptions, Summary } from './inspect/summary';

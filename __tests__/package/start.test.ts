@@ -2,5 +2,7 @@ import { exec } from '../support/node';
 
 test('npm start tells its three stories and ends by itself', async () => {
   const { stdout } = await exec('npm', ['start'], { timeout: 15_000 });
-  expect(stdout).toMatch(/1\. Recovery.*busy.*ok.*2\. A decider.*expired.*ok.*3\. An abort.*the user left/s);
+  expect(stdout).toMatch(
+    /getUser succeeded after 3 .*HTTP 503.*listOrders succeeded after 2 .*with new args.*getReport was aborted.*the user left/s,
+  );
 });

@@ -20,9 +20,11 @@ export class Execution implements OrderedRun, Link {
   declare readonly policy: Policy;
   declare readonly clock: Clock;
   declare readonly result: Promise<unknown>;
+  declare args: unknown[];
   readonly executions: ExecutionRecord[] = [];
   last!: ExecutionRecord;
   attempt = 0;
+  omitted = 0;
   lastDelay = 0;
   signals = NO_SIGNALS;
   endedBy: PluginRun['endedBy'];
@@ -36,7 +38,6 @@ export class Execution implements OrderedRun, Link {
   #resolve!: (value: unknown) => void;
   #reject!: (error: unknown) => void;
   #started = false;
-  #args: unknown[];
   #inFlight: LazyAttempt | undefined;
   #startTime: bigint;
   /** The latest reading of the clock. */
@@ -50,7 +51,7 @@ export class Execution implements OrderedRun, Link {
   constructor(policy: Policy, args: unknown[]) {
     this.policy = policy;
     this.clock = policy.clock.forRun?.() ?? policy.clock;
-    this.#args = args;
+    this.args = args;
     this.#startTime = this.#time = this.clock.now();
     this.result = new Promise((resolve, reject) => {
       this.#resolve = resolve;
@@ -103,7 +104,7 @@ export class Execution implements OrderedRun, Link {
   }
 
   async #loop(task: Task, thisArg: unknown): Promise<unknown> {
-    const callArgs = this.#args;
+    const callArgs = this.args;
     let outcome: Outcome;
     try {
       this.#watchLimits();
@@ -113,7 +114,7 @@ export class Execution implements OrderedRun, Link {
         try {
           let value = this.policy.use.length
             ? this.#invoke(task, thisArg)
-            : task(thisArg, this.#args, this.#inFlight!);
+            : task(thisArg, this.args, this.#inFlight!);
           if (isThenable(value)) value = await this.#interruptible(value);
           this.#record(false, value);
         } catch (error) {
@@ -137,7 +138,7 @@ export class Execution implements OrderedRun, Link {
         const hook = this.#announce(decision);
         if (isThenable(hook)) await this.#interruptible(hook);
         this.#throwIfCutShort();
-        this.#args = decision.args?.slice() ?? callArgs;
+        this.args = decision.args?.slice() ?? callArgs;
         await this.#wait(decision.delay ?? 0);
         this.#time = this.clock.now();
         // The deadline's timer may be late, as after an attempt that blocked the event loop.
@@ -167,7 +168,7 @@ export class Execution implements OrderedRun, Link {
 
   #watchLimits(): void {
     const { signals, deadline } = this.policy;
-    if (signals.length) this.signals = pickSignals(signals, this.#args);
+    if (signals.length) this.signals = pickSignals(signals, this.args);
     this.#throwIfCutShort();
     if (deadline < Infinity) this.#cancelDeadline = this.clock.setTimer(() => this.#expire(), deadline);
     follow(this.signals, this);
@@ -191,7 +192,7 @@ export class Execution implements OrderedRun, Link {
     return attemptThrough(this, attempt, (copy) => {
       // A plugin that held the attempt back must not start work that nobody waits for.
       if (this.#inFlight !== attempt) throw new AbortError();
-      return task(thisArg, this.#args, copy);
+      return task(thisArg, this.args, copy);
     });
   }
 
@@ -200,7 +201,7 @@ export class Execution implements OrderedRun, Link {
     if (!this.#inFlight) return;
     this.#inFlight = undefined;
     this.#cancelTimer?.();
-    const args = this.#args;
+    const args = this.args;
     const startTime = this.#time;
     const finishTime = (this.#time = this.clock.now());
     this.last = failed
@@ -208,6 +209,7 @@ export class Execution implements OrderedRun, Link {
       : { args, startTime, finishTime, returnedValue: value };
     if (this.executions.push(this.last) > this.policy.historyLimit) {
       this.executions.splice(1, 1);
+      this.omitted++;
       // Only the run can say which attempts the remaining records are.
       remember(this.executions, this);
     }

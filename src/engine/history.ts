@@ -44,5 +44,8 @@ export function runOf(subject: unknown): OrderedRun | undefined {
  * comes; one that came from the first attempt has none.
  */
 export function historyOf(errorOrResponse: unknown): readonly ExecutionRecord[] | undefined {
-  return runOf(errorOrResponse)?.executions;
+  const run = runOf(errorOrResponse);
+  // So that `explain` can tell as much from the records as from the error.
+  if (run) remember(run.executions, run);
+  return run?.executions;
 }

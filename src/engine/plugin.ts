@@ -6,6 +6,8 @@ import type { Run } from './run';
 
 /** A run, with what a plugin needs beyond a decider's view of it. */
 export interface PluginRun extends Run {
+  /** The arguments of the attempt in flight, or of the next one. */
+  readonly args: readonly unknown[];
   /** The run's time and timers. */
   readonly clock: Clock;
   readonly policy: {
@@ -14,6 +16,8 @@ export interface PluginRun extends Run {
     /** Whether an outcome means that the other side is unwell: any error, or over HTTP a 503 but no 404. */
     readonly isFailure: (outcome: Outcome) => boolean;
   };
+  /** How many records `historyLimit` has dropped. */
+  readonly omitted: number;
   /** What ended the attempts. `'exception'` is a decider or hook that threw. */
   readonly endedBy: 'decision' | 'abort' | 'deadline' | 'exception' | undefined;
   /** Whether `fallback` was called. */

@@ -11,7 +11,6 @@ import {
   isFiniteDuration,
   type Rules,
 } from '../policy/check';
-import { exceededLimit } from '../policy/shape';
 import { Circuit, type CircuitState, type Health, type TripRule } from './circuit';
 import { quietly } from './quietly';
 import { CircuitOpenError, isRefusal } from './refusals';
@@ -87,10 +86,9 @@ export function circuitBreaker(options: BreakerOptions = {}): CircuitBreaker {
   });
   const publish = store?.shareBreaker((state) => circuit.adopt(state));
 
-  function healthOf(run: PluginRun, outcome: Outcome, abandoned: boolean): Health {
+  function healthOf(run: PluginRun, outcome: Outcome, cancelled: boolean): Health {
     const content = contentOf(outcome);
-    if (isRefusal(outcome) || (abandoned && (run.endedBy === 'abort' || !exceededLimit(content))))
-      return 'unknown';
+    if (isRefusal(outcome) || cancelled) return 'unknown';
     try {
       const failed = run.policy.isFailure(outcome);
       return (isFailure && (failed || 'error' in outcome) ? isFailure(content) : failed)
@@ -118,7 +116,9 @@ export function circuitBreaker(options: BreakerOptions = {}): CircuitBreaker {
           previous && 'error' in previous ? { cause: previous.error } : undefined,
         );
       }
-      return watchAttempt(attempt, next, (outcome, abandoned) => report(healthOf(run, outcome, abandoned)));
+      return watchAttempt(run, attempt, next, (outcome, cancelled) =>
+        report(healthOf(run, outcome, cancelled)),
+      );
     },
     allowCopy: () => circuit.state === 'closed',
   };

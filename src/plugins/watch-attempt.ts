@@ -1,23 +1,28 @@
 import type { Attempt } from '../engine/attempt';
+import type { PluginRun } from '../engine/plugin';
 import type { Outcome } from '../engine/records';
+import { exceededLimit } from '../policy/shape';
 
 /**
  * For `wrapAttempt`: calls `next`, and reports once how the attempt came out. If the run stops waiting for it
- * first, that is reported at once, as the function may never settle.
+ * first, that is reported at once, as the function may never settle. `cancelled` is true where that was no
+ * fault of the attempt: the caller aborted, or another copy won.
  */
 export async function watchAttempt(
+  run: PluginRun,
   { signal }: Attempt,
   next: () => Promise<unknown>,
-  report: (outcome: Outcome, abandoned: boolean) => void,
+  report: (outcome: Outcome, cancelled: boolean) => void,
 ): Promise<unknown> {
   let reported = false;
-  function reportOnce(outcome: Outcome, abandoned = false): void {
+  function reportOnce(outcome: Outcome, cancelled = false): void {
     if (reported) return;
     reported = true;
     signal.removeEventListener('abort', onAbort);
-    report(outcome, abandoned);
+    report(outcome, cancelled);
   }
-  const onAbort = (): void => reportOnce({ error: signal.reason }, true);
+  const onAbort = (): void =>
+    reportOnce({ error: signal.reason }, run.endedBy === 'abort' || !exceededLimit(signal.reason));
 
   if (signal.aborted) onAbort();
   else signal.addEventListener('abort', onAbort);
