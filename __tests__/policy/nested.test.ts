@@ -41,6 +41,13 @@ test.each([{ retries: 0 }, { retryIf: throwing(reused) }])(
   },
 );
 
+test('an inner call that was aborted before it began has spent no retries', async () => {
+  const run = nthchance(nthchance(failing()).with({}, AbortSignal.abort(reused)))
+    .with(options)
+    .start();
+  expect([await finish(run.result), run.attempt]).toEqual([{ error: reused }, 3]);
+});
+
 test('an error reused from call to call is not mistaken for a nested failure', async () => {
   const fn = jest.fn(throwing(reused));
   const call = nthchance(fn).with({ ...options, backoff: 0 });

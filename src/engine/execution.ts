@@ -1,7 +1,7 @@
 import { follow, pickSignals, unfollow } from './abort';
 import { LazyAttempt, type Attempt } from './attempt';
 import { toMilliseconds, type Clock } from './clock';
-import { checkDecision, outcomeOf, type DeciderOutcome, type TryAgainDecision } from './decisions';
+import { checkDecision, outcomeOf, type TryAgainDecision } from './decisions';
 import { AbortError, TimeoutError } from './errors';
 import { registry, remember, type OrderedRun } from './history';
 import { attemptThrough, type PluginRun } from './plugin';
@@ -15,16 +15,26 @@ export type Task = (thisArg: unknown, args: unknown[], attempt: Attempt) => unkn
 
 const NO_SIGNALS: readonly AbortSignal[] = [];
 
+/** What a turn gives if it does not settle the call: a thenable that never does either. */
+const UNFINISHED: unknown = { then(): void {} };
+
+/** An empty array whose first `push` does not reserve 17 places: most runs have one record. */
+function roomForOne(): ExecutionRecord[] {
+  const records: unknown[] = [UNFINISHED];
+  records.pop();
+  return records as ExecutionRecord[];
+}
+
 /** The one retry loop, and the state of one call in it. Users see it as a `Run`. */
 export class Execution implements OrderedRun, Link {
   declare readonly policy: Policy;
   declare readonly clock: Clock;
   declare readonly result: Promise<unknown>;
   declare args: unknown[];
-  readonly executions: ExecutionRecord[] = [];
+  readonly executions = roomForOne();
   last!: ExecutionRecord;
   attempt = 0;
-  omitted = 0;
+
   lastDelay = 0;
   signals = NO_SIGNALS;
   endedBy: PluginRun['endedBy'];
@@ -37,22 +47,22 @@ export class Execution implements OrderedRun, Link {
 
   #resolve!: (value: unknown) => void;
   #reject!: (error: unknown) => void;
-  #started = false;
+
   #inFlight: LazyAttempt | undefined;
-  #startTime: bigint;
+
   /** The latest reading of the clock. */
   #time: bigint;
   /** Cancels the attempt's timeout or the wait: a run never has both. */
   #cancelTimer: (() => void) | undefined;
   #cancelDeadline: (() => void) | undefined;
-  /** Makes what the loop is awaiting throw. */
-  #wake: ((error: unknown) => void) | undefined;
+  /** Ends what the loop is awaiting. */
+  #wake: (() => void) | undefined;
 
   constructor(policy: Policy, args: unknown[]) {
     this.policy = policy;
     this.clock = policy.clock.forRun?.() ?? policy.clock;
     this.args = args;
-    this.#startTime = this.#time = this.clock.now();
+    this.#time = this.clock.now();
     this.result = new Promise((resolve, reject) => {
       this.#resolve = resolve;
       this.#reject = reject;
@@ -68,7 +78,13 @@ export class Execution implements OrderedRun, Link {
   }
 
   get elapsed(): number {
-    return toMilliseconds((this.outcome ? this.#time : this.clock.now()) - this.#startTime);
+    return toMilliseconds(
+      (this.outcome ? this.#time : this.clock.now()) - (this.executions[0]?.startTime ?? this.#time),
+    );
+  }
+
+  get omitted(): number {
+    return this.attempt - this.executions.length - (this.#inFlight ? 1 : 0);
   }
 
   get remaining(): number {
@@ -82,7 +98,7 @@ export class Execution implements OrderedRun, Link {
   start(task: Task, thisArg: unknown): this {
     try {
       this.#startThrough(0, task, thisArg);
-      if (!this.#started) throw new TypeError('nthchance: wrapRun must call next() at once');
+      if (!this.firstTick) throw new TypeError('nthchance: wrapRun must call next() at once');
     } catch (error) {
       this.#end('exception', error);
     }
@@ -97,52 +113,47 @@ export class Execution implements OrderedRun, Link {
       if (plugin.wrapRun)
         return plugin.wrapRun(this, this.#startThrough.bind(this, index + 1, task, thisArg));
     }
-    if (this.#started) return;
-    this.#started = true;
-    // V8 follows exactly this link when it builds an async stack, so errors name the awaiting caller.
-    this.#loop(task, thisArg).then(this.#resolve, this.#reject);
+    if (this.firstTick) return;
+    this.firstTick = ++registry.ticks;
+    this.#startTurn(task, thisArg);
   }
 
-  async #loop(task: Task, thisArg: unknown): Promise<unknown> {
-    const callArgs = this.args;
-    let outcome: Outcome;
+  #startTurn(task: Task, thisArg: unknown): void {
+    // V8 follows exactly this link when it builds an async stack, so errors name the awaiting caller.
+    this.#turn(task, thisArg).then(this.#resolve, this.#reject);
+  }
+
+  /**
+   * One turn of the loop: an attempt, a decision, and then the end or a wait for the next turn. The wait is
+   * not awaited in here, as the suspended function would be a quarter of a waiting call's memory.
+   */
+  async #turn(task: Task, thisArg: unknown): Promise<unknown> {
+    let outcome: Outcome | undefined;
     try {
-      this.#watchLimits();
-      for (;;) {
-        this.#throwIfCutShort();
-        this.#beginAttempt();
-        try {
-          let value = this.policy.use.length
-            ? this.#invoke(task, thisArg)
-            : task(thisArg, this.args, this.#inFlight!);
-          if (isThenable(value)) value = await this.#interruptible(value);
-          this.#record(false, value);
-        } catch (error) {
-          this.#record(true, error);
-        }
-        this.#throwIfCutShort();
+      if (this.attempt) this.#endWait();
+      else this.#watchLimits();
 
-        let answer = this.policy.decider(this);
-        if (isThenable(answer)) {
-          answer = await this.#interruptible(answer);
-          this.#throwIfCutShort();
-          this.#time = this.clock.now();
-        }
-        const decision = this.#review(answer);
-        if (!decision.retry) {
-          outcome = outcomeOf(decision, this.last);
-          this.endedBy = 'decision';
-          break;
-        }
+      this.#beginAttempt();
+      try {
+        const value = this.#invoke(task, thisArg);
+        this.#record(false, isThenable(value) ? await this.#interruptible(value) : value);
+      } catch (error) {
+        this.#record(true, error);
+      }
+      this.#throwIfCutShort();
 
-        const hook = this.#announce(decision);
+      let answer: unknown = this.policy.decider(this);
+      if (isThenable(answer)) {
+        answer = await this.#interruptible(answer);
+        this.#readClock();
+      }
+      outcome = this.#decide(answer);
+
+      if (!outcome) {
+        const hook = this.#announceRetry();
         if (isThenable(hook)) await this.#interruptible(hook);
-        this.#throwIfCutShort();
-        this.args = decision.args?.slice() ?? callArgs;
-        await this.#wait(decision.delay ?? 0);
-        this.#time = this.clock.now();
-        // The deadline's timer may be late, as after an attempt that blocked the event loop.
-        if (!this.remaining) this.#expire();
+        this.#waitForTurn(task, thisArg);
+        return UNFINISHED;
       }
     } catch (error) {
       outcome = { error };
@@ -150,17 +161,10 @@ export class Execution implements OrderedRun, Link {
     }
 
     this.#cancelDeadline?.();
-    const { fallback } = this.policy;
-    if (fallback && 'error' in outcome && !this.outcome) {
-      this.usedFallback = true;
-      try {
-        outcome = { returnedValue: await fallback(outcome.error, this) };
-      } catch (error) {
-        outcome = { error };
-      }
-    }
+    if (this.policy.fallback && 'error' in outcome && !this.outcome)
+      outcome = await this.#fallBack(outcome.error);
     // An abort has rejected the call without waiting for the loop.
-    if (this.outcome) return;
+    if (this.outcome) return UNFINISHED;
     outcome = this.#settle(outcome);
     if ('error' in outcome) throw outcome.error;
     return outcome.returnedValue;
@@ -175,10 +179,10 @@ export class Execution implements OrderedRun, Link {
   }
 
   #beginAttempt(): void {
+    this.#throwIfCutShort();
     const { attemptTimeout } = this.policy;
     this.#inFlight = new LazyAttempt(++this.attempt);
-    this.lastTick = ++registry.ticks;
-    this.firstTick ||= this.lastTick;
+    this.lastTick = registry.ticks;
     if (attemptTimeout < Infinity) {
       this.#cancelTimer = this.clock.setTimer(
         () => this.#abandon(new TimeoutError('attemptTimeout', attemptTimeout)),
@@ -188,6 +192,12 @@ export class Execution implements OrderedRun, Link {
   }
 
   #invoke(task: Task, thisArg: unknown): unknown {
+    return this.policy.use.length
+      ? this.#invokeThroughPlugins(task, thisArg)
+      : task(thisArg, this.args, this.#inFlight!);
+  }
+
+  #invokeThroughPlugins(task: Task, thisArg: unknown): unknown {
     const attempt = this.#inFlight!;
     return attemptThrough(this, attempt, (copy) => {
       // A plugin that held the attempt back must not start work that nobody waits for.
@@ -209,42 +219,70 @@ export class Execution implements OrderedRun, Link {
       : { args, startTime, finishTime, returnedValue: value };
     if (this.executions.push(this.last) > this.policy.historyLimit) {
       this.executions.splice(1, 1);
-      this.omitted++;
+
       // Only the run can say which attempts the remaining records are.
       remember(this.executions, this);
     }
   }
 
-  #review(answer: unknown): DeciderOutcome {
+  /** Lets the plugins review the decider's answer, and records the result. Gives the outcome, if it is final. */
+  #decide(answer: unknown): Outcome | undefined {
     this.#throwIfCutShort();
     const { use } = this.policy;
     let decision = checkDecision(answer);
-    for (let index = use.length; index--;)
+    for (let index = use.length; index--;) {
       decision = checkDecision(use[index]!.review?.(this, decision) ?? decision);
+    }
     this.#throwIfCutShort();
-    return (this.last.decision = decision);
+    this.last.decision = decision;
+    if (decision.retry) return undefined;
+    this.endedBy = 'decision';
+    return outcomeOf(decision, this.last);
   }
 
-  #announce(decision: TryAgainDecision): unknown {
+  #announceRetry(): unknown {
     const { use, onRetry } = this.policy;
+    const decision = this.last.decision as TryAgainDecision;
+    this.args = decision.args?.slice() ?? this.executions[0]!.args;
     for (const plugin of use) plugin.onRetry?.(this, decision);
     this.#throwIfCutShort();
     return onRetry?.(this, decision);
   }
 
-  #wait(delay: number): Promise<void> {
-    this.lastDelay = delay;
-    return new Promise((resolve, reject) => {
-      this.#wake = reject;
-      this.#cancelTimer = this.clock.setTimer(resolve, delay, true);
-    });
+  #waitForTurn(task: Task, thisArg: unknown): void {
+    this.#throwIfCutShort();
+    this.lastDelay = (this.last.decision as TryAgainDecision).delay ?? 0;
+    // Through a promise, which carries the caller's async context whatever the clock does.
+    void new Promise<void>((resolve) => (this.#wake = resolve)).then(() => this.#startTurn(task, thisArg));
+    this.#cancelTimer = this.clock.setTimer(this.#wake!, this.lastDelay, true);
+  }
+
+  #endWait(): void {
+    this.#readClock();
+    // The deadline's timer may be late, as after an attempt that blocked the event loop.
+    if (!this.remaining) this.#expire();
+  }
+
+  async #fallBack(error: unknown): Promise<Outcome> {
+    const { fallback } = this.policy;
+    this.usedFallback = true;
+    try {
+      return { returnedValue: await fallback!(error, this) };
+    } catch (thrown) {
+      return { error: thrown };
+    }
+  }
+
+  #readClock(): void {
+    this.#throwIfCutShort();
+    this.#time = this.clock.now();
   }
 
   /** Lets a time limit wake the loop. An abort need not, so a run without limits saves the extra promise. */
   #interruptible<Value>(pending: PromiseLike<Value>): PromiseLike<Value> {
     if (this.policy.attemptTimeout === Infinity && this.policy.deadline === Infinity) return pending;
     return new Promise((resolve, reject) => {
-      this.#wake = reject;
+      this.#wake = resolve as () => void;
       Promise.resolve(pending).then(resolve, reject);
     });
   }
@@ -259,7 +297,7 @@ export class Execution implements OrderedRun, Link {
     this.#cancelTimer?.();
     this.#record(true, error);
     if (endsRun && this.last) Object.assign(this.last, { aborted: true, abortReason: error });
-    this.#wake?.(error);
+    this.#wake?.();
     // Last, as it runs the user's listeners.
     attempt?.abandon(error);
   }

@@ -32,7 +32,6 @@ export function startExchange<Args extends unknown[]>(
   const key = exchange.key || (options.idempotencyKey ? randomToken() : undefined);
   /** The response bodies that have not been released, each with the controller of its request. */
   const open = new Map<object, AbortController>();
-  let current = exchange.args;
 
   function releaseAll(): void {
     for (const stream of open.keys()) release(stream);
@@ -63,10 +62,8 @@ export function startExchange<Args extends unknown[]>(
         isOneShot(body) && run.executions.some(({ args }) => exchange.bodyOf(args as Args) === body);
       return isSpent ? { retry: false, reason: 'body-not-replayable' } : undefined;
     },
-    onRetry(_run, decision) {
-      current = (decision.args ?? exchange.args) as Args;
-    },
-    allowCopy: () => !isOneShot(exchange.bodyOf(current)),
+
+    allowCopy: () => !isOneShot(exchange.bodyOf(run.args as Args)),
     onEnd(_run, outcome) {
       const content = contentOf(outcome);
       const kept = streamOf(content);
