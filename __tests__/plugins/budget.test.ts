@@ -105,10 +105,36 @@ describe('with a store', () => {
 
   test('between syncs a process spends only its share of what the fleet has left', async () => {
     const { budget, hear } = shared(4, 30);
-    expect(await granted([budget])).toBe(10);
+    expect(await granted([budget])).toBe(7);
     hear();
-    expect(await granted([budget])).toBe(9);
+    expect(await granted([budget])).toBe(7);
   });
+
+  test.each([2, 4, 50])(
+    '%i greedy processes that sync in turn overspend by at most one retry each',
+    (processes) => {
+      const reports = Array(processes).fill(0);
+      const total = () => reports.reduce((sum, retries) => sum + retries);
+      const fleet = reports.map((_, index) => {
+        let sync;
+        const shareBudget = (_window, usage, update) => {
+          sync = () => {
+            reports[index] = usage().retries;
+            update({ others: { calls: 0, retries: total() - reports[index] }, processes, validFor: 1000 });
+          };
+        };
+        return {
+          budget: retryBudget({ minPerSecond: 1000, store: { shareBudget, shareBreaker() {} } }),
+          sync,
+        };
+      });
+      for (let round = 0; round < 50; round++) {
+        for (const { budget, sync } of fleet) for (sync(); budget.allowCopy();) budget.onCopy();
+      }
+      expect(total()).toBeGreaterThanOrEqual(10_000);
+      expect(total()).toBeLessThanOrEqual(10_000 + processes);
+    },
+  );
 
   test.each([
     [1, 30, 70],

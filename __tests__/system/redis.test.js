@@ -44,7 +44,7 @@ for (const library of ['ioredis', 'node-redis']) {
 
     async function assertOneBudget(context, shapes) {
       const results = await Promise.all(shapes.map((shape, index) => fleet[index]('outage', ...shape)));
-      const [retries, budget] = [sum(results, 'retries'), 0.2 * sum(results, 'calls') + 100];
+      const [retries, budget] = [sum(results, 'retries'), sum(results, 'calls') / 5 + 100];
       context.diagnostic(`${retries} retries on a budget of ${budget}`);
       assert.ok(Math.abs(retries - budget) <= budget / 10, `${retries} retries on a budget of ${budget}`);
     }
@@ -79,16 +79,16 @@ for (const library of ['ioredis', 'node-redis']) {
         [100, 5],
       ],
       'one busy process': [
-        [150, 4],
+        [300, 2],
         [1, 1],
         [1, 1],
         [1, 1],
       ],
       'a sudden burst': [
-        [50, 20],
-        [50, 20],
-        [50, 20],
-        [50, 20],
+        [75, 20],
+        [75, 20],
+        [75, 20],
+        [75, 20],
       ],
     };
     for (const [name, shapes] of Object.entries(loads)) {

@@ -54,9 +54,10 @@ export function retryBudget(options: BudgetOptions = {}): Plugin {
   store?.shareBudget(window, usage, (news) => {
     fleet = { ...news, expiry: clock.now() + toNanoseconds(news.validFor) };
     // Each of the others may have spent a share that it has not reported, and may now spend another.
+    // The first was cut from a larger whole, so it counts double.
     allowance = Math.max(
       0,
-      Math.ceil((reserve + balance(usage()) + balance(news.others)) / (2 * news.processes - 1)),
+      Math.ceil((reserve + balance(usage()) + balance(news.others)) / (3 * news.processes - 2)),
     );
   });
 
