@@ -8,9 +8,12 @@ const UNPRINTABLE = /[\p{Cc}\p{Cs}\u2028\u2029\u061c\u200e\u200f\u202a-\u202e\u2
 /** One short, inert line, without the given secrets or what is secret in a URL. */
 export function safeText(text: string, secrets: readonly string[] = [], includeUrls = false): string {
   let line = secrets.reduce((rest, secret) => rest.replaceAll(secret, HIDDEN), text);
-  // Cut at a space: half of a URL might no longer show that its credentials are credentials.
-  if (line.length > LONGEST_INPUT)
-    line = `${line.slice(0, LONGEST_INPUT).replace(/(?<!\S)\S*:\/\/\S*$/, '')}…`;
+  // A URL that the cut goes through is dropped: half of it might no longer show that its credentials are credentials.
+  if (line.length > LONGEST_INPUT) {
+    const words = line.slice(0, LONGEST_INPUT).split(' ');
+    if (words.at(-1)!.includes('://')) words.pop();
+    line = `${words.join(' ')}…`;
+  }
   if (!includeUrls) line = line.replace(/\S+/g, hideInUrl);
   line = line.replace(/\b(Bearer|Basic) [\w.~+/=-]*[\d_.=-][\w.~+/=-]*/g, `$1 ${HIDDEN}`);
   line = line
