@@ -70,8 +70,11 @@ nthchance((flag: boolean) => flag).with((run) =>
   run.last.args[0] ? { retry: true, args: [false] } : backoff(run),
 );
 
-// So do options that were typed with no arguments, if the function's result is left open.
-const shared = { retries: 3, jitter: 'full' } satisfies NthChanceOptions;
+// So do options that name no function, and a decider that only satisfies the type.
+const twice = ((run) => ({ retry: run.attempt < 2 })) satisfies Decider;
+nthchance(fetchUser).with(twice);
+const shared: NthChanceOptions = { retries: 3, onRetry: (run) => run.attempt };
+export const own: NthChanceOptions<Args, User> = { fallback: () => ({ name: '' }) };
 nthchance(fetchUser).with(shared);
 
 typeOf(nthchance.abortable(({ number }, id: string) => id + number).with()).is<

@@ -6,22 +6,22 @@ import type { Outcome } from '../engine/records';
 import { buildDecider, type BuiltInDecider } from './backoff-decider';
 import { backoffRules, type BackoffOptions } from './backoff-options';
 import { checkOptions, isFunction, type Rule } from './check';
-import { runRules, type RunOptions } from './run-options';
+import { runRules, type FallbackFor, type RunOptions } from './run-options';
 
 /** The options of the default decider and of the run, in one object. */
-export type NthChanceOptions<Args extends unknown[] = unknown[], Result = unknown> = BackoffOptions<
-  Args,
-  Result
-> &
-  RunOptions<Args, Result>;
+export type NthChanceOptions<
+  Args extends unknown[] = unknown[],
+  Result = unknown,
+  Fallback = FallbackFor<Result>,
+> = BackoffOptions<Args, Result> & RunOptions<Args, Result, Fallback>;
 
 /** The first argument of `.with()` and of every other way to wrap. */
 export type OptionsOrDecider<Args extends unknown[], Result, Extra = unknown> =
-  (NthChanceOptions<Args, Result> & Extra) | Decider<Args, Result>;
+  (NthChanceOptions<Args, Result, Result> & Extra) | Decider<Args, Result>;
 
 /** The second argument of `.with()` and of every other way to wrap. */
 export type SignalOrRunOptions<Args extends unknown[], Result, Extra = unknown> =
-  AbortSignal | (RunOptions<Args, Result> & Extra);
+  AbortSignal | (RunOptions<Args, Result, Result> & Extra);
 
 const hasError = (outcome: Outcome): boolean => 'error' in outcome;
 

@@ -6,8 +6,15 @@ import type { Run } from '../engine/run';
 import type { Awaitable } from '../engine/thenable';
 import { aBoolean, aClock, aFunction, aTimeLimit, isCount, isFunction, isObject, type Rules } from './check';
 
+/** Options that name no result must fit every function, so their fallback can give none. */
+export type FallbackFor<Result> = unknown extends Result ? never : Result;
+
 /** Options that work with any decider. Times are milliseconds. */
-export interface RunOptions<Args extends unknown[] = unknown[], Result = unknown> {
+export interface RunOptions<
+  Args extends unknown[] = unknown[],
+  Result = unknown,
+  Fallback = FallbackFor<Result>,
+> {
   /**
    * Aborts the call. A function picks a signal from each call's arguments. Default: none.
    * @example signal: (url, init) => init.signal
@@ -26,7 +33,7 @@ export interface RunOptions<Args extends unknown[] = unknown[], Result = unknown
    * Gives the result in place of any rejection but the caller's abort. Default: none.
    * @example fallback: () => cachedPrices
    */
-  fallback?: ((error: unknown, run: Run<Args, Result>) => Awaitable<Result>) | undefined;
+  fallback?: ((error: unknown, run: Run<Args, Result>) => Awaitable<Fallback>) | undefined;
   /** `false` says that it is unsafe to repeat work that may have happened. Default: `true`. */
   idempotent?: boolean | undefined;
   /** For logs and traces. Default: the name of the function or method. */

@@ -12,6 +12,7 @@ import { buildHttpDecider, isHttpFailure } from './rules';
  */
 export type HttpOptions<Args extends unknown[] = unknown[], Result = unknown> = NthChanceOptions<
   Args,
+  Result,
   Result
 > & {
   /** Gives a request that has no `Idempotency-Key` a random one, the same on all attempts. Default: `false`. */
