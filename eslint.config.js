@@ -8,7 +8,7 @@ const forbidImports = (regex, message) => ({
 });
 
 export default defineConfig(
-  globalIgnores(['dist', 'coverage', 'reports', '**/.scratch', '.stryker-tmp']),
+  globalIgnores(['dist', 'coverage', 'reports', '**/.scratch']),
   js.configs.recommended,
   tseslint.configs.recommended,
   { files: ['**/*.{js,mjs,cjs}'], languageOptions: { globals: globals.node } },

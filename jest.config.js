@@ -2,7 +2,7 @@ const complete = { branches: 100, functions: 100, lines: 100, statements: 100 };
 
 export default {
   testMatch: ['<rootDir>/__tests__/**/*.test.ts'],
-  modulePathIgnorePatterns: ['<rootDir>/(__tests__/system|bench|dist|\\.scratch|\\.stryker-tmp)/'],
+  modulePathIgnorePatterns: ['<rootDir>/(__tests__/system|bench|dist|\\.scratch|reports)/'],
   moduleNameMapper: {
     '^nthchance$': '<rootDir>/src/index.ts',
     '^nthchance/(.*)$': '<rootDir>/src/adapters/$1.ts',

@@ -1,0 +1,21 @@
+import { inNode } from '../support/node';
+
+const bundle = (contents) =>
+  inNode(
+    `import { bundle, imports } from './bench/size.js'; console.log(JSON.stringify(bundle(${contents})));`,
+  );
+
+test('importing nthchance alone brings no plugin, HTTP or explain code, and has not grown', async () => {
+  const { bytes, files } = await bundle('imports.nthchance');
+  expect(files).toContain('dist/esm/engine/execution.js');
+  expect(files.filter((file) => /plugins|adapters|inspect|transient|strategies|stream/.test(file))).toEqual(
+    [],
+  );
+  // Just above today's size. The target is lower still: see docs/performance.md.
+  expect(bytes).toBeLessThanOrEqual(4600);
+});
+
+test('the whole main entry bundles for a browser from its own files', async () => {
+  const { files } = await bundle(`"export * from '../dist/esm/index.js'"`);
+  expect(files.filter((file) => !file.startsWith('dist/esm/'))).toEqual([]);
+});
