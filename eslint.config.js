@@ -11,6 +11,7 @@ export default defineConfig(
   globalIgnores(['dist', 'coverage', 'reports', '**/.scratch']),
   js.configs.recommended,
   tseslint.configs.recommended,
+  { rules: { curly: ['error', 'multi-line'] } },
   { files: ['**/*.{js,mjs,cjs}'], languageOptions: { globals: globals.node } },
   {
     files: ['src/**'],

@@ -24,8 +24,9 @@ function limitedServer(clock, capacity, onRequest) {
     new Promise((resolve, reject) => {
       onRequest();
       const isDown = clock.time >= DOWN_FROM * 1000 && clock.time < DOWN_UNTIL * 1000;
-      if (isDown || busyUntil - clock.time > QUEUE_SECONDS * 1000)
+      if (isDown || busyUntil - clock.time > QUEUE_SECONDS * 1000) {
         return void clock.setTimer(() => reject('refused'), 5);
+      }
       busyUntil = Math.max(busyUntil, clock.time) + 1000 / capacity;
       clock.setTimer(resolve, busyUntil - clock.time + 20);
     });
@@ -69,8 +70,9 @@ async function tenThousandCalls(work, makePlugins) {
   let requests = 0;
   const call = nthchance(() => (requests++, work(clock))).with({ clock, use: makePlugins(clock) });
   const runs = [];
-  for (let ms = 1; ms <= 10_000; ms++)
+  for (let ms = 1; ms <= 10_000; ms++) {
     clock.setTimer(() => runs[runs.push(call.start()) - 1].result.catch(() => {}), ms);
+  }
   await clock.runUntil(20_000);
   return { runs, perCall: format(requests / runs.length, 3) };
 }

@@ -118,10 +118,12 @@ test('whatever the interleaving, each call settles once, keeps its own history a
             const before = run.executions[index - 1];
             expect(record.args).toEqual(before?.decision.args ?? [id]);
             expect(record.finishTime >= record.startTime).toBe(true);
-            if (before)
+            if (before) {
               expect(record.startTime - before.finishTime >= BigInt(before.decision.delay * 1e6)).toBe(true);
-            if (record !== run.last)
+            }
+            if (record !== run.last) {
               expect([record.decision.retry, record.aborted]).toEqual([true, undefined]);
+            }
             const content = 'error' in record ? record.error : record.returnedValue;
             if (content !== 'abort' && !content.limit) expect(content).toMatch(` ${id}.${index + 1}`);
           });

@@ -132,7 +132,8 @@ describe('historyOf', () => {
 
   test('knows nothing of other things, nor of a first-try result', async () => {
     const result = await nthchance(() => ({})).with()();
-    for (const value of [result, new Error('x'), 'text', null, undefined])
+    for (const value of [result, new Error('x'), 'text', null, undefined]) {
       expect(historyOf(value)).toBeUndefined();
+    }
   });
 });

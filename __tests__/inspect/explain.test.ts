@@ -43,8 +43,9 @@ test('a caught error alone tells the whole story', async () => {
     '  3  3.21 s  204 ms  HTTP 503                   stop',
   ].join('\n');
   expect(explain([...getUser.executions])).toBe(expected.replace('getUser', 'call'));
-  for (const source of [error, new Error('wrapped', { cause: error }), getUser, historyOf(error)])
+  for (const source of [error, new Error('wrapped', { cause: error }), getUser, historyOf(error)]) {
     expect(explain(source)).toBe(expected);
+  }
 });
 
 test('summarize gives the same as data that JSON keeps whole', async () => {

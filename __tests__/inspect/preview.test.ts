@@ -66,6 +66,7 @@ test('it touches nothing outside the run', async () => {
 test('a fault in the policy or the script rejects', async () => {
   await expect(preview(() => ({}))).rejects.toThrow('"retry" must be');
   await expect(preview({ tries: 1 })).rejects.toThrow('unknown option');
-  for (const script of [[], [new Error('bare')], 'text'])
+  for (const script of [[], [new Error('bare')], 'text']) {
     await expect(preview({}, script)).rejects.toThrow('the outcomes must be');
+  }
 });

@@ -15,8 +15,9 @@ const git = (...args) =>
 const commit = (message) => git('commit', '--allow-empty', '-m', message);
 
 beforeAll(async () => {
-  for (const file of ['package.json', '.releaserc', '.commitlintrc.json', '.husky/commit-msg'])
+  for (const file of ['package.json', '.releaserc', '.commitlintrc.json', '.husky/commit-msg']) {
     cpSync(join(root, file), join(cwd, file));
+  }
   symlinkSync(join(root, 'node_modules'), join(cwd, 'node_modules'));
   await git('init', '--bare', '-b', 'main', remote);
   await git('init', '-b', 'main');

@@ -82,8 +82,9 @@ test('in any sequence it keeps its limit and its order, loses no slot and never 
             ({ signal }, work) =>
               new Promise((resolve, reject) => {
                 // Work that never ends stops counting once its grace is over.
-                for (const other of working)
+                for (const other of working) {
                   if (performance.now() - other.abandonedAt >= grace) working.delete(other);
+                }
                 const mine = {};
                 const end = () => (working.delete(mine), (work.fails ? reject : resolve)());
                 most = Math.max(most, working.add(mine).size);

@@ -12,8 +12,9 @@ const run = (cwd, command, ...args) =>
 /** A repository with the files of the working tree, so that changes count before they are committed. */
 function repositoryIn(folder) {
   const files = run(root, 'git', 'ls-files', '-z', '--cached', '--others', '--exclude-standard').split('\0');
-  for (const file of files)
+  for (const file of files) {
     if (file && existsSync(join(root, file))) cpSync(join(root, file), join(folder, file));
+  }
   run(folder, 'git', 'init');
   run(folder, 'git', 'add', '.');
   run(

@@ -23,10 +23,12 @@ async function startServer(context) {
   const visits = new Map();
   const server = createServer(async (request, response) => {
     const { url, headers } = request;
-    if (url === '/')
+    if (url === '/') {
       return response.writeHead(200, { 'content-type': 'text/html' }).end('<title>checks</title>');
-    if (url === '/checks.js')
+    }
+    if (url === '/checks.js') {
       return response.writeHead(200, { 'content-type': 'text/javascript' }).end(bundled());
+    }
     if (url === '/endless') return response.writeHead(200, { 'content-type': 'application/json' }).write('[');
     if (!url.startsWith('/flaky')) return;
     const body = await buffer(request);

@@ -34,8 +34,9 @@ export function retryFetch<Fetch extends (...args: never[]) => Promise<unknown> 
       async send([target, given], attemptSignal, key) {
         const next = { ...given, headers: plainHeaders(given?.headers), signal: attemptSignal };
         if (key && !findHeader(next.headers, KEY_HEADER)) next.headers[KEY_HEADER] = key;
-        if (requestBody && next.body === undefined && !/^(GET|HEAD)$/i.test(next.method))
+        if (requestBody && next.body === undefined && !/^(GET|HEAD)$/i.test(next.method)) {
           next.body = await requestBody();
+        }
         // The Request may hold more than can be read from it, such as undici's dispatcher.
         return await send(request && target === url ? request : target, next);
       },

@@ -3,7 +3,8 @@ export interface Clock {
   /** Nanoseconds since any fixed point. Never goes back. */
   now(): bigint;
   /**
-   * Calls `callback` after `ms`, never synchronously, and gives a function that cancels it.
+   * Calls `callback` after `ms`, never synchronously, and gives a function that cancels it, which may be
+   * called again, or after the timer has fired.
    * `isWait` is true for the wait between attempts and absent for a limit on work, such as a timeout.
    */
   setTimer(callback: () => void, ms: number, isWait?: boolean): () => void;

@@ -34,12 +34,12 @@ export class Execution implements OrderedRun, Link {
   readonly executions = roomForOne();
   last!: ExecutionRecord;
   attempt = 0;
-
   lastDelay = 0;
   signals = NO_SIGNALS;
   endedBy: PluginRun['endedBy'];
   usedFallback = false;
   outcome: Outcome | undefined;
+  /** 0 until the loop has started. */
   firstTick = 0;
   lastTick = 0;
   older: Link = this;
@@ -47,9 +47,7 @@ export class Execution implements OrderedRun, Link {
 
   #resolve!: (value: unknown) => void;
   #reject!: (error: unknown) => void;
-
   #inFlight: LazyAttempt | undefined;
-
   /** The latest reading of the clock. */
   #time: bigint;
   /** Cancels the attempt's timeout or the wait: a run never has both. */
@@ -78,9 +76,8 @@ export class Execution implements OrderedRun, Link {
   }
 
   get elapsed(): number {
-    return toMilliseconds(
-      (this.outcome ? this.#time : this.clock.now()) - (this.executions[0]?.startTime ?? this.#time),
-    );
+    const start = this.executions[0]?.startTime ?? this.#time;
+    return toMilliseconds((this.outcome ? this.#time : this.clock.now()) - start);
   }
 
   get omitted(): number {
@@ -110,8 +107,9 @@ export class Execution implements OrderedRun, Link {
     const { use } = this.policy;
     for (; index < use.length; index++) {
       const plugin = use[index]!;
-      if (plugin.wrapRun)
+      if (plugin.wrapRun) {
         return plugin.wrapRun(this, this.#startThrough.bind(this, index + 1, task, thisArg));
+      }
     }
     if (this.firstTick) return;
     this.firstTick = ++registry.ticks;
@@ -161,8 +159,9 @@ export class Execution implements OrderedRun, Link {
     }
 
     this.#cancelDeadline?.();
-    if (this.policy.fallback && 'error' in outcome && !this.outcome)
+    if (this.policy.fallback && 'error' in outcome && !this.outcome) {
       outcome = await this.#fallBack(outcome.error);
+    }
     // An abort has rejected the call without waiting for the loop.
     if (this.outcome) return UNFINISHED;
     outcome = this.#settle(outcome);
@@ -219,7 +218,6 @@ export class Execution implements OrderedRun, Link {
       : { args, startTime, finishTime, returnedValue: value };
     if (this.executions.push(this.last) > this.policy.historyLimit) {
       this.executions.splice(1, 1);
-
       // Only the run can say which attempts the remaining records are.
       remember(this.executions, this);
     }
@@ -287,6 +285,7 @@ export class Execution implements OrderedRun, Link {
     });
   }
 
+  /** Follows each await and each call of users' code, as an abort or the deadline may have come meanwhile. */
   #throwIfCutShort(): void {
     if (this.endedBy) throw this.last?.abortReason;
   }
@@ -334,7 +333,7 @@ export class Execution implements OrderedRun, Link {
       }
     }
     if ('error' in outcome) remember(outcome.error, this);
-    // Not a first-try result: there is little to tell, and the entry would double the cost of a quick call.
+    // Not a first-try result: there is little to tell, and every quick call would pay for the entry.
     else if (this.attempt > 1 || this.usedFallback) remember(outcome.returnedValue, this, true);
     return outcome;
   }

@@ -2,7 +2,10 @@ import type { PluginRun } from './plugin';
 import type { Policy } from './policy';
 import type { ExecutionRecord } from './records';
 
-/** A run, with its place in the order of all attempts. Clocks cannot give that: they differ, and stand still. */
+/**
+ * A run, with how many runs had started when it did and when its last attempt did. Clocks cannot give that
+ * order: they differ from run to run, and may stand still.
+ */
 export interface OrderedRun extends PluginRun {
   readonly policy: Policy;
   readonly firstTick: number;

@@ -1,5 +1,5 @@
 import { show } from '../engine/invalid';
-import { read, readText, statusOf } from '../policy/shape';
+import { read, readText, statusOf, withCauses } from '../policy/shape';
 
 /** Makes text safe to print. */
 export type Clean = (text: string) => string;
@@ -15,12 +15,9 @@ export interface ErrorSummary {
   status?: number;
 }
 
-const MOST_CAUSES = 10;
-
 export function describeError(error: unknown, clean: Clean): ErrorSummary {
-  let root = error;
-  for (let depth = 0; depth < MOST_CAUSES; depth++)
-    root = read(root, 'cause') ?? read(root, 'errors', 0) ?? root;
+  const deepest = withCauses(error).at(-1);
+  const root = read(deepest, 'errors', 0) ?? deepest;
   const name = readText(error, 'name');
   const code = readText(error, 'code') || readText(root, 'code');
   const status = statusOf(error);

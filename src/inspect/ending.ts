@@ -56,8 +56,9 @@ export function endingOfRun(run: PluginRun): Ending {
   const { endedBy, outcome, usedFallback } = run;
   if (!outcome) return { status: 'running' };
   if (endedBy === 'abort') return { status: 'aborted', outcome };
-  if (endedBy === 'exception')
+  if (endedBy === 'exception') {
     return { status: 'failed', reason: 'exception', outcome: usedFallback ? undefined : outcome };
+  }
   const ending = endingOfRecords(run.last);
   // A fallback or a plugin may have thrown an error of its own.
   return 'error' in outcome

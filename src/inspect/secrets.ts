@@ -31,8 +31,9 @@ function membersOf(value: unknown): unknown[] {
     if (Array.isArray(value)) return value.slice(0, MOST_VALUES) as unknown[];
     if (value instanceof URL) return [value.href];
     if (value instanceof Request) return [value.url, value.headers];
-    if (value instanceof Headers || value instanceof URLSearchParams || value instanceof Map)
+    if (value instanceof Headers || value instanceof URLSearchParams || value instanceof Map) {
       return [...value.values()] as unknown[];
+    }
     const keys = Object.keys(value).slice(0, MOST_VALUES);
     return keys.map((key) => Object.getOwnPropertyDescriptor(value, key)!.value as unknown);
   } catch {

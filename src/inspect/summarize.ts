@@ -2,10 +2,8 @@ import { LATEST_RUN, runOf } from '../engine/history';
 import type { PluginRun } from '../engine/plugin';
 import type { ExecutionRecord } from '../engine/records';
 import { checkOptions } from '../policy/check';
-import { read } from '../policy/shape';
+import { read, withCauses } from '../policy/shape';
 import { inspectRules, summarizeAttempt, summarizeEnd, type InspectOptions, type Summary } from './summary';
-
-const MOST_CAUSES = 10;
 
 /**
  * A history as JSON-safe data, without secrets unless they are asked for. Whatever was thrown or returned,
@@ -29,14 +27,11 @@ export function summarize(source: unknown, options: InspectOptions = {}): Summar
 /** By shape, as the run may come from another copy of the library. */
 function findRun(source: unknown): PluginRun | undefined {
   const candidate = read(source, LATEST_RUN) ?? source;
-  if (typeof read(candidate, 'omitted') === 'number' && read(candidate, 'policy'))
+  if (typeof read(candidate, 'omitted') === 'number' && read(candidate, 'policy')) {
     return candidate as PluginRun;
-  // The caller may have wrapped the error that the run ended with.
-  for (let depth = 0; depth < MOST_CAUSES; depth++, source = read(source, 'cause')) {
-    const run = runOf(source);
-    if (run) return run;
   }
-  return undefined;
+  // The caller may have wrapped the error that the run ended with.
+  return withCauses(source).map(runOf).find(Boolean);
 }
 
 function isRecords(source: unknown): source is readonly ExecutionRecord[] {

@@ -128,8 +128,9 @@ function tripRule(
   { failureRate, failures = failureRate ? Infinity : 5, minCalls, window }: BreakerOptions,
   clock: Clock,
 ): TripRule {
-  if (minCalls ?? window)
+  if (minCalls ?? window) {
     check('option "failureRate"', failureRate, ['given with "minCalls" or "window"', Boolean]);
+  }
   const attempts = new SlidingCount(window ?? 10_000, clock);
   const failed = new SlidingCount(window ?? 10_000, clock);
   let inARow = 0;

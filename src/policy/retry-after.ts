@@ -1,6 +1,6 @@
 import { parseHttpDate } from './http-date';
 import { LONGEST_WAIT } from './jitter';
-import { read } from './shape';
+import { read, withCauses } from './shape';
 
 /** Where clients keep the response headers; last, the value may be the headers. */
 const HEADER_PATHS = [
@@ -11,16 +11,13 @@ const HEADER_PATHS = [
   [],
 ];
 
-const MOST_CAUSES = 10;
-
 /**
  * The wait that a server asked for, in milliseconds, from a response, an error (or its causes) or headers.
  * Reads `retry-after-ms`, `Retry-After`, and `x-ratelimit-reset` when `x-ratelimit-remaining` is 0.
  * Junk gives `undefined`, and a time in the past gives 0. It never throws.
  */
 export function retryAfter(errorOrResponse: unknown): number | undefined {
-  let source = errorOrResponse;
-  for (let depth = 0; source && depth < MOST_CAUSES; depth++, source = read(source, 'cause')) {
+  for (const source of withCauses(errorOrResponse)) {
     for (const path of HEADER_PATHS) {
       const wait = waitIn(read(source, ...path));
       if (wait !== undefined) return Math.min(Math.max(0, Math.round(wait)), LONGEST_WAIT);

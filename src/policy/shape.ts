@@ -13,6 +13,13 @@ export function readText(value: unknown, ...path: PropertyKey[]): string {
   return typeof text === 'string' ? text : '';
 }
 
+/** The value, its `cause`, and so on. The list is cut short, as causes may be cyclic or endless. */
+export function withCauses(value: unknown): unknown[] {
+  const chain = [value];
+  while (chain.length < 10 && (value = read(value, 'cause')) != null) chain.push(value);
+  return chain;
+}
+
 const STATUS_PATHS = [
   ['status'], // Response, axios, OpenAI
   ['statusCode'], // node:http, undici, AWS v2

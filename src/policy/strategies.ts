@@ -13,8 +13,9 @@ const finite = (ms: number): number => Math.min(ms, LONGEST_WAIT);
 const between = (low: number, high: number, random = Math.random): number => low + random() * (high - low);
 
 function checkDurations(strategy: string, parameters: Record<string, unknown>): void {
-  for (const [name, value] of Object.entries(parameters))
+  for (const [name, value] of Object.entries(parameters)) {
     check(`${strategy}'s "${name}"`, value, aFiniteDuration);
+  }
 }
 
 /** No wait: 0, 0, 0… I/O and timers still run between attempts. */

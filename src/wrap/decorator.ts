@@ -49,8 +49,9 @@ export function retryable<Args extends unknown[] = unknown[], Result = unknown>(
     context?: string | symbol | DecoratorContext,
     descriptor?: PropertyDescriptor,
   ): unknown {
-    if (typeof context === 'object')
+    if (typeof context === 'object') {
       return wrap(context.kind === 'method' ? target : undefined, context.name);
+    }
     return { ...descriptor, value: wrap(descriptor?.value, context) };
   }
   return decorate as RetryDecorator<Args, Result>;

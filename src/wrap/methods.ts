@@ -78,8 +78,9 @@ function viewOf(real: object, owner: unknown, path: string, invoke: Invoke): obj
 /** The parts of the language itself. `method.call(…)` and `bind` must act on the view. */
 function isMachinery(real: object, key: string | symbol, value: unknown): boolean {
   if (key === 'constructor' || key === 'prototype') return true;
-  if (isFunction(real) && !Object.hasOwn(real, key) && ['call', 'apply', 'bind'].includes(key as string))
+  if (isFunction(real) && !Object.hasOwn(real, key) && ['call', 'apply', 'bind'].includes(key as string)) {
     return true;
+  }
   return isFunction(value) && /^class\b/.test(Function.prototype.toString.call(value));
 }
 

@@ -108,7 +108,8 @@ export const expected = {
 
 export async function runChecks(urls) {
   const results = {};
-  for (const [name, check] of Object.entries(checks))
+  for (const [name, check] of Object.entries(checks)) {
     results[name] = await check(urls).catch((error) => `threw ${error}`);
+  }
   return results;
 }
