@@ -52,6 +52,13 @@ test('a custom decider can sit out the cooldown', async () => {
   expect([await finish(call()), call.executions.length]).toEqual([{ value: 'up' }, 2]);
 });
 
+test('refusals in a row all name the real error, and not each other', async () => {
+  const call = nthchance(failing()).with((run) => ({ retry: run.attempt < 4 }), {
+    use: [circuitBreaker({ failures: 1 })],
+  });
+  expect((await finish(call())).error.cause).toBe(call.executions[0].error);
+});
+
 test('all probes must succeed; one failure opens it for another cooldown', async () => {
   const { breaker, play } = setUp({ probes: 2, cooldown: 100 });
   breaker.open();

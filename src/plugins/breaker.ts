@@ -11,6 +11,7 @@ import {
   isFiniteDuration,
   type Rules,
 } from '../policy/check';
+import { read } from '../policy/shape';
 import { Circuit, type CircuitState, type Health, type TripRule } from './circuit';
 import { quietly } from './quietly';
 import { CircuitOpenError, isRefusal } from './refusals';
@@ -109,19 +110,21 @@ export function circuitBreaker(options: BreakerOptions = {}): CircuitBreaker {
     reset: () => circuit.decide('closed'),
     wrapAttempt(run, attempt, next) {
       const report = circuit.admit();
-      if (!report) {
-        const previous = run.executions.at(-1);
-        throw new CircuitOpenError(
-          circuit.cooldownLeft,
-          previous && 'error' in previous ? { cause: previous.error } : undefined,
-        );
-      }
+      if (!report) throw new CircuitOpenError(circuit.cooldownLeft, lastErrorOf(run));
       return watchAttempt(run, attempt, next, (outcome, cancelled) =>
         report(healthOf(run, outcome, cancelled)),
       );
     },
     allowCopy: () => circuit.state === 'closed',
   };
+}
+
+/** Never an earlier refusal: a run that is refused for hours would chain them all together. */
+function lastErrorOf(run: PluginRun): { cause: unknown } | undefined {
+  const previous = run.executions.at(-1);
+  if (!previous || !('error' in previous)) return undefined;
+  const cause = isRefusal(previous) ? read(previous.error, 'cause') : previous.error;
+  return cause === undefined ? undefined : { cause };
 }
 
 function tripRule(
