@@ -68,6 +68,7 @@ test('an async decider that awaits first still sees its own call alone', async (
 });
 
 test('a run says how far it is, and its elapsed time stops when it settles', async () => {
+  await advance(777);
   const decider = async (run) => sleep(5, { retry: run.attempt < 2, delay: 100 });
   const run = nthchance(() => sleep(10))
     .with(decider, { deadline: 1000 })
@@ -77,6 +78,16 @@ test('a run says how far it is, and its elapsed time stops when it settles', asy
   expect(run).toMatchObject({ attempt: 2, elapsed: 120, remaining: 880, lastDelay: 100 });
   await advance(500);
   expect(run.elapsed).toBe(130);
+});
+
+test('the elapsed time runs during the first attempt', async () => {
+  await advance(777);
+  const run = nthchance(() => sleep(10))
+    .with()
+    .start();
+  await advance(4);
+  expect(run.elapsed).toBe(4);
+  await advance(6);
 });
 
 test("the elapsed time includes the fallback's", async () => {
@@ -97,6 +108,14 @@ describe('historyLimit', () => {
       'failure 6',
     ]);
     expect(ms(run.last.startTime - run.executions[0].startTime)).toBe(31);
+  });
+
+  test('plugins are told how many records it has dropped', async () => {
+    const seen = [];
+    const note = (run) => void seen.push(run.omitted);
+    const use = [{ wrapAttempt: (run, _, next) => (note(run), next()), onEnd: note }];
+    await finish(nthchance(failing()).with({ retries: 3, historyLimit: 2, use })());
+    expect(seen).toEqual([0, 0, 0, 1, 2]);
   });
 
   const options = { retries: 1004, backoff: 1 };
@@ -120,6 +139,21 @@ describe('historyOf', () => {
       const { error, value } = await finish(call());
       expect(historyOf(error ?? value)).toBe(call.executions);
     }
+  });
+
+  test('an error keeps its history, and a result lets it be collected', async () => {
+    jest.spyOn(globalThis, 'WeakRef').mockImplementation(() => ({ deref: () => undefined }));
+    const { error } = await finish(nthchance(failing()).with()());
+    const { value } = await finish(nthchance(flaky(1, {})).with()());
+    expect([historyOf(error).length, historyOf(value)]).toEqual([3, undefined]);
+  });
+
+  test('a runtime without WeakRef still finds the history of a result', async () => {
+    const original = globalThis.WeakRef;
+    globalThis.WeakRef = undefined;
+    const { value } = await finish(nthchance(flaky(1, {})).with()());
+    globalThis.WeakRef = original;
+    expect(historyOf(value)).toHaveLength(2);
   });
 
   test('finds the records from an abort reason', async () => {

@@ -25,6 +25,11 @@ describe('attemptTimeout', () => {
     expect(attempts.map(({ signal }) => signal.reason)).toEqual([first.error, undefined]);
   });
 
+  test('moves on from an attempt that never settles', async () => {
+    const run = nthchance(never).with({ attemptTimeout: 5, backoff: 1 }).start();
+    expect([(await finish(run.result)).error.limit, run.elapsed]).toEqual(['attemptTimeout', 17]);
+  });
+
   test('is the error even if the function rejects with its own on abort', async () => {
     const call = nthchance
       .abortable(

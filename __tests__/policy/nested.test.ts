@@ -41,6 +41,20 @@ test.each([{ retries: 0 }, { retryIf: throwing(reused) }])(
   },
 );
 
+test('one inner retry is enough', async () => {
+  const fn = failing();
+  await finish(nthchance(nthchance(fn).with({ retries: 1 })).with(options)());
+  expect(fn).toHaveBeenCalledTimes(2);
+});
+
+test('a call that began just before an attempt is not inside it', async () => {
+  const before = nthchance(throwing(reused)).with(options);
+  const onRetry = (run) => (run.attempt === 1 ? before().catch(() => {}) : undefined);
+  const fn = jest.fn(throwing(reused)).mockImplementationOnce(throwing('first'));
+  await finish(nthchance(fn).with({ ...options, onRetry })());
+  expect(fn).toHaveBeenCalledTimes(3);
+});
+
 test('an inner call that was aborted before it began has spent no retries', async () => {
   const run = nthchance(nthchance(failing()).with({}, AbortSignal.abort(reused)))
     .with(options)

@@ -302,7 +302,6 @@ export class Execution implements OrderedRun, Link {
   }
 
   #expire(): void {
-    if (this.endedBy) return;
     const cause = this.last && 'error' in this.last ? { cause: this.last.error } : undefined;
     this.endedBy = 'deadline';
     this.#abandon(new TimeoutError('deadline', this.policy.deadline, cause), true);
