@@ -10,6 +10,8 @@ export default {
   transform: {
     '\\.ts$': ['ts-jest', { tsconfig: '<rootDir>/__tests__/tsconfig.json' }],
   },
+  // OpenTelemetry keeps a global that outlives a test file, and Jest warns when it is used after clean-up.
+  testEnvironmentOptions: { globalsCleanup: 'off' },
   restoreMocks: true,
   testTimeout: 20_000,
   collectCoverageFrom: ['src/**/*.ts'],
