@@ -2,7 +2,7 @@ import { text } from 'node:stream/consumers';
 import axios from 'axios';
 import { historyOf } from 'nthchance';
 import { retryAxios } from 'nthchance/axios';
-import { json, reply, serve, stall } from '../support/server';
+import { endless, json, reply, serve, stall } from '../support/server';
 import { caught, sleep, until } from '../support/time';
 
 async function setUp(script, options = {}) {
@@ -10,7 +10,6 @@ async function setUp(script, options = {}) {
   const api = axios.create({ baseURL: server.url, proxy: false });
   return { ...server, api, uninstall: retryAxios(api, { delayMultiplier: 1, ...options }) };
 }
-const endless = (status) => (response) => response.writeHead(status).write('start');
 
 test('interceptors and transforms run once per call', async () => {
   const { api, requests } = await setUp([503, 503, json({ a: 1 })]);

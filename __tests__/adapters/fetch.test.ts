@@ -1,10 +1,9 @@
 import { historyOf, retryFetch } from 'nthchance';
 import OpenAI from 'openai';
-import { json, reply, serve } from '../support/server';
+import { endless, json, reply, serve } from '../support/server';
 import { caught, sleep, until } from '../support/time';
 
 const quick = { delayMultiplier: 1 };
-const endless = (status) => (response) => response.writeHead(status).write('start');
 
 describe('a Request object', () => {
   test('arrives with the same method, headers and body each time, and keeps its settings', async () => {

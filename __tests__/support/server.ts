@@ -17,6 +17,7 @@ export const json = (value, status = 200, headers = {}) =>
 export const reset = (response) => response.socket.resetAndDestroy();
 export const drop = (response) => response.socket.destroy();
 export const stall = () => {};
+export const endless = (status) => (response) => response.writeHead(status).write('start');
 export const cutMidBody = (response) => {
   response.writeHead(200, { 'content-length': 1000, 'content-type': 'application/json' }).write('{"a":');
   setTimeout(() => response.destroy(), 20);

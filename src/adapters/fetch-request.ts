@@ -1,5 +1,5 @@
 import { isFunction } from '../policy/check';
-import { read } from '../policy/shape';
+import { read, withoutUndefined } from '../policy/shape';
 import { snapshotBody } from './http/request-body';
 
 /**
@@ -56,9 +56,7 @@ export function readRequest(input: string | URL | Request, init?: RequestInit): 
 }
 
 function fieldsOf(source: object | undefined, names: string[]): RequestInit {
-  return Object.fromEntries(
-    names.map((name) => [name, read(source, name)] as const).filter(([, value]) => value !== undefined),
-  );
+  return withoutUndefined(Object.fromEntries(names.map((name) => [name, read(source, name)])));
 }
 
 /** Gives `undefined` if the body came from a stream, which would have to be held in memory whole. */

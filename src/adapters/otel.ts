@@ -13,18 +13,18 @@ import type { Plugin, PluginRun } from '../engine/plugin';
 import { contentOf, type Outcome } from '../engine/records';
 import { describeError, type ErrorSummary } from '../inspect/describe';
 import { gaveUp } from '../inspect/ending';
-import { safeText } from '../inspect/safe-text';
 import {
   cleanerFor,
   inspectRules,
-  summarizeAttempt,
+  nameOf,
   summarizeEnd,
+  summarizeLast,
   type InspectOptions,
 } from '../inspect/summary';
 import { quietly } from '../plugins/quietly';
 import { watchAttempt } from '../plugins/watch-attempt';
 import { checkOptions, isFunction, type Rules } from '../policy/check';
-import { read } from '../policy/shape';
+import { read, withoutUndefined } from '../policy/shape';
 
 /** The options of `tracing`. */
 export interface TracingOptions extends InspectOptions {
@@ -52,7 +52,6 @@ export function tracing(options: TracingOptions = {}): Plugin {
   const { tracerProvider, meterProvider, ...shown } = checkOptions(options, rules);
   const callSpans = new WeakMap<PluginRun, Span>();
   const counters = new WeakMap<MeterProvider, Counters>();
-  const nameOf = (run: PluginRun): string => safeText(String(run.name), [], shown.includeUrls);
 
   function startSpan(name: string, attributes: Attributes): Span | undefined {
     return quietly(() => (tracerProvider ?? trace).getTracer(SCOPE).startSpan(name, { attributes }));
@@ -62,7 +61,7 @@ export function tracing(options: TracingOptions = {}): Plugin {
     quietly(() => {
       const provider = meterProvider ?? metrics.getMeterProvider();
       if (!counters.has(provider)) counters.set(provider, createCounters(provider));
-      counters.get(provider)![counter].add(1, { 'nthchance.name': nameOf(run), ...attributes });
+      counters.get(provider)![counter].add(1, { 'nthchance.name': nameOf(run, shown), ...attributes });
     });
   }
 
@@ -76,14 +75,14 @@ export function tracing(options: TracingOptions = {}): Plugin {
 
   return {
     wrapRun(run, next) {
-      const span = startSpan(nameOf(run), {});
+      const span = startSpan(nameOf(run, shown), {});
       if (span) callSpans.set(run, span);
       within(span, next);
     },
 
     wrapAttempt(run, attempt, next) {
       count('attempts', run);
-      const span = startSpan(`${nameOf(run)} attempt`, { 'nthchance.attempt': attempt.number });
+      const span = startSpan(`${nameOf(run, shown)} attempt`, { 'nthchance.attempt': attempt.number });
       return watchAttempt(
         run,
         attempt,
@@ -98,12 +97,7 @@ export function tracing(options: TracingOptions = {}): Plugin {
     onRetry(run) {
       count('retries', run);
       quietly(() => {
-        const { number, outcome, decision, args, value } = summarizeAttempt(
-          run.last,
-          run.attempt,
-          run.executions[0]!,
-          shown,
-        );
+        const { number, outcome, decision, args, value } = summarizeLast(run, shown);
         callSpans.get(run)?.addEvent(
           'retry',
           prefixed({
@@ -124,7 +118,7 @@ export function tracing(options: TracingOptions = {}): Plugin {
         const { status, reason, attempts, fallback, error } = summarizeEnd(run.executions, run, shown);
         span?.setAttributes(prefixed({ status, reason, attempts, fallback }));
         if (run.attempt && (shown.includeArgs || shown.includeValues)) {
-          const { args, value } = summarizeAttempt(run.last, run.attempt, run.executions[0]!, shown);
+          const { args, value } = summarizeLast(run, shown);
           span?.setAttributes(prefixed({ args, value }));
         }
         if (!gaveUp(run)) return;
@@ -157,6 +151,6 @@ function markFailed(span: Span, { text, name, code, status }: ErrorSummary): voi
 }
 
 function prefixed(fields: Attributes): Attributes {
-  const defined = Object.entries(fields).filter(([, value]) => value !== undefined);
+  const defined = Object.entries(withoutUndefined(fields));
   return Object.fromEntries(defined.map(([name, value]) => [`${SCOPE}.${name}`, value]));
 }

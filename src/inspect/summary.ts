@@ -95,6 +95,16 @@ export function summarizeAttempt(
   };
 }
 
+/** The run's latest attempt, which must have finished. */
+export function summarizeLast(run: PluginRun, options: InspectOptions): AttemptSummary {
+  return summarizeAttempt(run.last, run.attempt, run.executions[0]!, options);
+}
+
+/** The run's name, safe to print. Plain records have no run. */
+export function nameOf(run: PluginRun | undefined, options: InspectOptions): string {
+  return safeText(String(run?.name ?? 'call'), [], options.includeUrls);
+}
+
 function summarizeDecision(
   record: ExecutionRecord,
   first: ExecutionRecord,
@@ -125,7 +135,7 @@ export function summarizeEnd(
   const { status, reason, outcome } = run ? endingOfRun(run) : endingOfRecords(last);
   const clean = cleanerFor([last?.args, first?.args], options);
   return {
-    name: safeText(String(run?.name ?? 'call'), [], options.includeUrls),
+    name: nameOf(run, options),
     status,
     ...cleanReason(reason, clean),
     ...(outcome && isBad(outcome) && { error: describeError(contentOf(outcome), clean) }),

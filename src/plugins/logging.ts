@@ -1,10 +1,9 @@
 import type { Plugin } from '../engine/plugin';
 import { gaveUp } from '../inspect/ending';
 import { describeDecision, headline } from '../inspect/explain';
-import { safeText } from '../inspect/safe-text';
-import { inspectRules, summarizeAttempt, summarizeEnd, type InspectOptions } from '../inspect/summary';
+import { inspectRules, nameOf, summarizeEnd, summarizeLast, type InspectOptions } from '../inspect/summary';
 import { check, checkOptions, isFunction } from '../policy/check';
-import { read } from '../policy/shape';
+import { read, withoutUndefined } from '../policy/shape';
 import { quietly } from './quietly';
 
 /** pino, winston, the console, or anything that is called as the console is. */
@@ -27,17 +26,16 @@ export function logging(logger: Logger = console, options: InspectOptions = {}):
   const shown = checkOptions(options, inspectRules);
   const toArguments = conventionOf(logger);
 
-  function log(level: keyof Logger, line: string, fields: object): unknown {
-    const defined = Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined));
-    return logger[level](...(toArguments(line, defined) as never[]));
+  function log(level: keyof Logger, line: string, fields: Record<string, unknown>): unknown {
+    return logger[level](...(toArguments(line, withoutUndefined(fields)) as never[]));
   }
 
   return {
     onRetry: (run) =>
       void quietly(() => {
-        const attempt = summarizeAttempt(run.last, run.attempt, run.executions[0]!, shown);
+        const attempt = summarizeLast(run, shown);
         const { number, outcome, error, decision, args, value } = attempt;
-        const operation = safeText(String(run.name), [], shown.includeUrls);
+        const operation = nameOf(run, shown);
         return log('warn', `${operation} attempt ${number}: ${outcome}; ${describeDecision(attempt)}`, {
           operation,
           attempt: number,
@@ -55,9 +53,7 @@ export function logging(logger: Logger = console, options: InspectOptions = {}):
       void quietly(() => {
         if (!gaveUp(run)) return undefined;
         const end = summarizeEnd(run.executions, run, shown);
-        const last = run.attempt
-          ? summarizeAttempt(run.last, run.attempt, run.executions[0]!, shown)
-          : undefined;
+        const last = run.attempt ? summarizeLast(run, shown) : undefined;
         return log('error', headline(end) + (end.error ? ` (${end.error.text})` : ''), {
           operation: end.name,
           attempt: end.attempts,

@@ -45,3 +45,13 @@ export function statusOf(value: unknown): number | undefined {
 export function exceededLimit(error: unknown): string {
   return read(error, 'name') === 'TimeoutError' ? readText(error, 'limit') : '';
 }
+
+/** A copy of the fields, less those that are `undefined`. */
+export function withoutUndefined<Value>(
+  fields: Readonly<Record<string, Value | undefined>>,
+): Record<string, Value> {
+  return Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined)) as Record<
+    string,
+    Value
+  >;
+}
