@@ -30,8 +30,8 @@ declare module 'axios' {
 
 type AdapterChoice = InternalAxiosRequestConfig['adapter'];
 
-/** Marks a retrying adapter, and leads to the one that it stands in for. */
-const INNER = Symbol.for('nthchance.axios.inner');
+/** Marks a retrying adapter, for either copy of the library. */
+const RETRYING = Symbol.for('nthchance.axios.retrying');
 
 /**
  * Makes an axios instance retry what is safe to retry, and gives a function that undoes it. Retries happen
@@ -49,10 +49,10 @@ export function retryAxios(instance: AxiosInstance, options?: RetryAxiosOptions)
   const interceptor = instance.interceptors.request.use(
     (config) => {
       // Installed twice, the retries must not multiply.
-      if (read(config.adapter, INNER)) return config;
+      if (read(config.adapter, RETRYING)) return config;
       const inner = config.adapter ?? axios.defaults.adapter;
       const adapter: AxiosAdapter = (final) => dispatch(Object.assign(final, { adapter: inner }), installed);
-      config.adapter = Object.assign(adapter, { [INNER]: true });
+      config.adapter = Object.assign(adapter, { [RETRYING]: true });
       return config;
     },
     null,

@@ -58,9 +58,11 @@ export function bulkhead(options: BulkheadOptions): Bulkhead {
     cancelTimer?.();
     let nextDue = Infinity;
     for (const [ticket, since] of abandoned) {
-      nextDue = grace - toMilliseconds(clock.now() - since);
-      if (nextDue > 0) break;
-      nextDue = Infinity;
+      const left = grace - toMilliseconds(clock.now() - since);
+      if (left > 0) {
+        nextDue = left;
+        break;
+      }
       abandoned.delete(ticket);
       holders.delete(ticket);
     }

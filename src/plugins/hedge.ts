@@ -45,6 +45,7 @@ export function hedge(options: HedgeOptions): Plugin {
 
       function decide(outcome: Outcome, winner: AbortController): void {
         decided = true;
+        // Most attempts have no loser, and an error costs a stack trace.
         stopAll(controllers.length > 1 ? new AbortError() : undefined, winner);
         if ('error' in outcome) reject(outcome.error);
         else resolve(outcome.returnedValue);

@@ -85,6 +85,7 @@ export function buildDecider({
   return decider;
 }
 
+/** Not by `readText`, which would add to the core bundle and to every quick call. */
 function isCircuitOpen(error: unknown): boolean {
   try {
     return (error as Error | undefined)?.name === 'CircuitOpenError';

@@ -30,10 +30,11 @@ export function callMethod(method: Method, receiver: unknown, args: unknown[], p
   if (kinds.get(method) !== 'sync') return callInRun(method, receiver, args, policy, open);
 
   const value = open(args);
-  if (kindOf(value, receiver) === 'sync') return value;
+  const kind = kindOf(value, receiver);
+  if (kind === 'sync') return value;
   // It was sync until now. The work has begun, so it becomes the first attempt.
   if (isThenable(value)) value.then(undefined, () => {});
-  kinds.set(method, kindOf(value, receiver));
+  kinds.set(method, kind);
   const begun = [value];
   return callInRun(method, receiver, args, policy, (attemptArgs) => begun.pop() ?? open(attemptArgs));
 }

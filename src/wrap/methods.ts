@@ -48,10 +48,10 @@ function viewOf(real: object, owner: unknown, path: string, invoke: Invoke): obj
 
   function get(key: string | symbol): unknown {
     const value: unknown = Reflect.get(real, key);
-    if (Object(value) !== value || isMachinery(real, key, value)) return value;
-    if (isFunction(value) && (typeof key === 'symbol' || key in Object.prototype)) return value.bind(real);
     const known = views.get(key);
     if (known && known.value === value) return known.view;
+    if (Object(value) !== value || isMachinery(real, key, value)) return value;
+    if (isFunction(value) && (typeof key === 'symbol' || key in Object.prototype)) return value.bind(real);
     const inner = path ? `${path}.${String(key)}` : String(key);
     const view = hasMethods(value) ? viewOf(value as object, real, inner, invoke) : value;
     views.set(key, { value, view });
