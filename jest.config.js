@@ -5,7 +5,9 @@ export default {
   modulePathIgnorePatterns: ['<rootDir>/(__tests__/system|bench|dist|\\.scratch|reports)/'],
   moduleNameMapper: {
     '^nthchance$': '<rootDir>/src/index.ts',
-    '^nthchance/(.*)$': '<rootDir>/src/adapters/$1.ts',
+    '^nthchance/axios$': '<rootDir>/src/http/axios/index.ts',
+    '^nthchance/otel$': '<rootDir>/src/observe/otel.ts',
+    '^nthchance/(redis|bullmq)$': '<rootDir>/src/fleet/$1/index.ts',
   },
   transform: {
     '\\.ts$': ['ts-jest', { tsconfig: '<rootDir>/__tests__/tsconfig.json' }],
@@ -16,5 +18,5 @@ export default {
   testTimeout: 20_000,
   collectCoverageFrom: ['src/**/*.ts'],
   coverageReporters: ['text'],
-  coverageThreshold: { './src/engine/': complete, './src/policy/': complete },
+  coverageThreshold: { './src/engine/': complete, './src/policy/': complete, './src/values/': complete },
 };

@@ -4,9 +4,9 @@ import { dts } from 'rollup-plugin-dts';
 
 const input = {
   index: 'src/index.ts',
-  otel: 'src/adapters/otel.ts',
-  redis: 'src/adapters/redis.ts',
-  axios: 'src/adapters/axios.ts',
+  otel: 'src/observe/otel.ts',
+  redis: 'src/fleet/redis/index.ts',
+  axios: 'src/http/axios/index.ts',
 };
 const external = ['axios', '@opentelemetry/api'];
 

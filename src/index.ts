@@ -22,7 +22,7 @@ export type { Run } from './engine/run';
 export { backoffDecider } from './policy/backoff-decider';
 export type { BackoffOptions } from './policy/backoff-options';
 export type { NthChanceOptions } from './policy/resolve';
-export { retryAfter } from './policy/retry-after';
+export { retryAfter } from './failures/retry-after';
 export type { RunOptions } from './policy/run-options';
 export {
   decorrelated,
@@ -37,30 +37,30 @@ export {
   sumOf,
   type Strategy,
 } from './policy/strategies';
-export { isTransient, transient } from './policy/transient';
+export { isTransient, transient } from './failures/transient';
 
 export { NthChance, nthchance, nthchance as default, type NthChanceFunction } from './wrap/builder';
 export { retry } from './wrap/retry';
 export { retryable } from './wrap/decorator';
-export { retryMethods } from './wrap/methods';
-export { retryStream, type RetryingStream } from './wrap/stream';
-export type { RetryingView } from './wrap/view-types';
+export { retryMethods } from './wrap/methods/view';
+export { retryStream, type RetryingStream } from './wrap/stream/retry-stream';
+export type { RetryingView } from './wrap/methods/view-types';
 
-export { retryFetch } from './adapters/fetch';
-export type { FetchArgs } from './adapters/fetch-request';
-export type { HttpOptions } from './adapters/http/options';
-export { httpDecider } from './adapters/http/rules';
+export { retryFetch } from './http/fetch/retry-fetch';
+export type { FetchArgs } from './http/fetch/request';
+export type { HttpOptions } from './http/options';
+export { httpDecider } from './http/rules';
 
-export { circuitBreaker, type BreakerOptions, type CircuitBreaker } from './plugins/breaker';
+export { circuitBreaker, type BreakerOptions, type CircuitBreaker } from './plugins/breaker/breaker';
 export { retryBudget, type BudgetOptions } from './plugins/budget';
 export { bulkhead, type Bulkhead, type BulkheadOptions } from './plugins/bulkhead';
-export type { CircuitState } from './plugins/circuit';
+export type { CircuitState } from './plugins/breaker/circuit';
 export { hedge, type HedgeOptions } from './plugins/hedge';
-export { logging } from './plugins/logging';
+export { logging } from './observe/logging';
 export { BulkheadFullError, CircuitOpenError } from './plugins/refusals';
 
-export { explain } from './inspect/explain';
-export { instantClock } from './inspect/instant-clock';
-export { preview } from './inspect/preview';
-export { summarize } from './inspect/summarize';
-export type { InspectOptions, Summary } from './inspect/summary';
+export { explain } from './observe/explain';
+export { instantClock } from './testing/instant-clock';
+export { preview } from './testing/preview';
+export { summarize } from './observe/summarize';
+export type { InspectOptions, Summary } from './observe/summary';

@@ -1,4 +1,4 @@
-import { invalid } from './invalid';
+import { invalid } from '../values/invalid';
 
 /** Anything that a signal can stop. */
 export interface Abortable {

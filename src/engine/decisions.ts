@@ -1,7 +1,8 @@
-import { invalid } from './invalid';
+import { isDuration } from '../values/durations';
+import { invalid } from '../values/invalid';
+import type { Awaitable } from '../values/thenable';
 import type { Outcome } from './records';
 import type { Run } from './run';
-import type { Awaitable } from './thenable';
 
 interface Reasoned {
   /** A few words on why. They stay in the history. */
@@ -49,10 +50,6 @@ interface ComputedDecision<Args extends unknown[]> extends Omit<TryAgainDecision
 export type Decider<Args extends unknown[] = unknown[], Result = unknown> = (
   run: Run<Args, Result>,
 ) => Awaitable<DeciderOutcome<Args, Result> | ComputedDecision<Args>>;
-
-export function isDuration(value: unknown): value is number {
-  return typeof value === 'number' && value >= 0;
-}
 
 export function checkDecision(decision: unknown): DeciderOutcome {
   if (typeof decision !== 'object' || !decision) throw invalid('a decision', 'an object', decision);

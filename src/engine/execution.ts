@@ -1,3 +1,4 @@
+import { isThenable } from '../values/thenable';
 import { follow, pickSignals, unfollow } from './abort';
 import { LazyAttempt, type Attempt } from './attempt';
 import { toMilliseconds, type Clock } from './clock';
@@ -8,7 +9,6 @@ import { attemptThrough, type PluginRun } from './plugin';
 import type { Policy } from './policy';
 import { contentOf, type ExecutionRecord, type Outcome } from './records';
 import { leave, type Link } from './ring';
-import { isThenable } from './thenable';
 
 /** Makes one attempt at the user's work. */
 export type Task = (thisArg: unknown, args: unknown[], attempt: Attempt) => unknown;

@@ -1,10 +1,10 @@
+import type { Awaitable } from '../values/thenable';
 import type { SignalSource } from './abort';
 import type { Clock } from './clock';
 import type { Decider, TryAgainDecision } from './decisions';
 import type { Plugin } from './plugin';
 import type { Outcome } from './records';
 import type { Run } from './run';
-import type { Awaitable } from './thenable';
 
 /** Everything that governs a run: checked once, with defaults filled in, and shared by many runs. */
 export interface Policy<Args extends unknown[] = unknown[], Result = unknown> {

@@ -1,6 +1,6 @@
 import { systemClock, toNanoseconds, type Clock } from '../engine/clock';
 import type { Plugin } from '../engine/plugin';
-import { aClock, aFiniteDuration, aPeriod, checkOptions, type Rules } from '../policy/check';
+import { aClock, aFiniteDuration, aPeriod, checkOptions, type Rules } from '../values/check';
 import { SlidingCount } from './sliding-count';
 import { aStore, type FleetUsage, type Store, type Usage } from './store';
 

@@ -1,7 +1,7 @@
 import { systemClock, toMilliseconds, type Clock } from '../engine/clock';
 import type { Plugin } from '../engine/plugin';
 import { createRing, join, leave, type Link } from '../engine/ring';
-import { aClock, aDuration, aPositiveCount, check, checkOptions, isCount, type Rules } from '../policy/check';
+import { aClock, aDuration, aPositiveCount, check, checkOptions, isCount, type Rules } from '../values/check';
 import { BulkheadFullError } from './refusals';
 
 /** The options of `bulkhead`. */

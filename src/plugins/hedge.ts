@@ -2,7 +2,7 @@ import type { Attempt } from '../engine/attempt';
 import { AbortError } from '../engine/errors';
 import type { Plugin, PluginRun } from '../engine/plugin';
 import type { Outcome } from '../engine/records';
-import { aFiniteDuration, aPositiveCount, check, checkOptions, type Rules } from '../policy/check';
+import { aFiniteDuration, aPositiveCount, check, checkOptions, type Rules } from '../values/check';
 import { isRefusal } from './refusals';
 
 /** The options of `hedge`. */

@@ -1,5 +1,5 @@
 import { contentOf, type Outcome } from '../engine/records';
-import { readText } from '../policy/shape';
+import { readText } from '../values/read';
 
 /** A circuit breaker refused the attempt. `cause` is the call's previous error, if it had one. */
 export class CircuitOpenError extends Error {

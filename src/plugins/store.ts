@@ -1,5 +1,5 @@
-import { isFunction, type Rule } from '../policy/check';
-import { read } from '../policy/shape';
+import { isFunction, type Rule } from '../values/check';
+import { read } from '../values/read';
 
 /** What a budget has counted within its window. */
 export interface Usage {

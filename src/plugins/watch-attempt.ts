@@ -1,7 +1,7 @@
 import type { Attempt } from '../engine/attempt';
 import type { PluginRun } from '../engine/plugin';
 import type { Outcome } from '../engine/records';
-import { exceededLimit } from '../policy/shape';
+import { exceededLimit } from '../values/read';
 
 /**
  * For `wrapAttempt`: calls `next`, and reports once how the attempt came out. If the run stops waiting for it

@@ -1,11 +1,12 @@
-import { isDuration, type Decider, type DeciderOutcome } from '../engine/decisions';
+import type { Decider, DeciderOutcome } from '../engine/decisions';
 import type { OrderedRun } from '../engine/history';
 import { contentOf } from '../engine/records';
 import type { Run } from '../engine/run';
-import { isThenable, type Awaitable } from '../engine/thenable';
+import { aDuration, check, checkOptions } from '../values/check';
+import { isDuration, LONGEST_WAIT } from '../values/durations';
+import { isThenable, type Awaitable } from '../values/thenable';
 import { backoffRules, type BackoffOptions } from './backoff-options';
-import { aDuration, check, checkOptions } from './check';
-import { LONGEST_WAIT, waitRange } from './jitter';
+import { waitRange } from './jitter';
 import { isNestedFailure } from './nested';
 
 /** A decider that counts by `run.attempt`, and so names a limit for the history. */

@@ -1,16 +1,15 @@
-import { isDuration } from '../engine/decisions';
 import type { Run } from '../engine/run';
-import type { Awaitable } from '../engine/thenable';
 import {
   aBoolean,
   aDuration,
   aFiniteDuration,
   aFunction,
   isCount,
-  isFiniteDuration,
   isFunction,
   type Rules,
-} from './check';
+} from '../values/check';
+import { isDuration, isFiniteDuration } from '../values/durations';
+import type { Awaitable } from '../values/thenable';
 import type { Jitter } from './jitter';
 
 /** The options of the default decider. Times are milliseconds. */

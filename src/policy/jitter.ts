@@ -1,8 +1,7 @@
+import { LONGEST_WAIT } from '../values/durations';
+
 /** How to spread a wait d: `'full'` from 0 to d, `'equal'` from d/2 to d, or a fraction (0.25 is ±25%). */
 export type Jitter = 'full' | 'equal' | number;
-
-/** Where growing waits stop, so that they stay finite however often they double. */
-export const LONGEST_WAIT = Number.MAX_SAFE_INTEGER;
 
 /**
  * The range from which a wait is drawn. The range is capped, not the draw: clients that have all reached

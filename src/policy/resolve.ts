@@ -3,9 +3,9 @@ import { systemClock } from '../engine/clock';
 import type { Decider } from '../engine/decisions';
 import type { Policy } from '../engine/policy';
 import type { Outcome } from '../engine/records';
+import { checkOptions, isFunction, type Rule } from '../values/check';
 import { buildDecider, type BuiltInDecider } from './backoff-decider';
 import { backoffRules, type BackoffOptions } from './backoff-options';
-import { checkOptions, isFunction, type Rule } from './check';
 import { runRules, type FallbackFor, type RunOptions } from './run-options';
 
 /** The options of the default decider and of the run, in one object. */

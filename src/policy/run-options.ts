@@ -3,8 +3,17 @@ import type { Clock } from '../engine/clock';
 import type { TryAgainDecision } from '../engine/decisions';
 import type { Plugin } from '../engine/plugin';
 import type { Run } from '../engine/run';
-import type { Awaitable } from '../engine/thenable';
-import { aBoolean, aClock, aFunction, aTimeLimit, isCount, isFunction, isObject, type Rules } from './check';
+import {
+  aBoolean,
+  aClock,
+  aFunction,
+  aTimeLimit,
+  isCount,
+  isFunction,
+  isObject,
+  type Rules,
+} from '../values/check';
+import type { Awaitable } from '../values/thenable';
 
 /** Options that name no result must fit every function, so their fallback can give none. */
 export type FallbackFor<Result> = unknown extends Result ? never : Result;

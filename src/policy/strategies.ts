@@ -1,6 +1,6 @@
 import type { Run } from '../engine/run';
-import { aFiniteDuration, check, isFiniteDuration, isFunction } from './check';
-import { LONGEST_WAIT } from './jitter';
+import { aFiniteDuration, check, isFunction } from '../values/check';
+import { isFiniteDuration, LONGEST_WAIT } from '../values/durations';
 
 /**
  * Gives the wait, in milliseconds, after the run's latest attempt. It holds no state, so one can serve any

@@ -2,8 +2,8 @@ import type { Attempt } from '../engine/attempt';
 import { Execution, type Task } from '../engine/execution';
 import { createRing, join } from '../engine/ring';
 import type { Run } from '../engine/run';
-import { aFunction, check } from '../policy/check';
 import { resolvePolicy, type OptionsOrDecider, type SignalOrRunOptions } from '../policy/resolve';
+import { aFunction, check } from '../values/check';
 import { addControls, type Controls } from './controls';
 
 /** A function that retries. Its arguments and `this` go to the function that it wraps. */

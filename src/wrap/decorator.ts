@@ -1,9 +1,9 @@
 import { Execution } from '../engine/execution';
-import { invalid } from '../engine/invalid';
-import { isFunction } from '../policy/check';
 import { resolvePolicy, type OptionsOrDecider, type SignalOrRunOptions } from '../policy/resolve';
+import { isFunction } from '../values/check';
+import { invalid } from '../values/invalid';
 import { plainTask } from './builder';
-import { isAsyncGeneratorFunction } from './source';
+import { isAsyncGeneratorFunction } from './stream/source';
 
 /** Any async method, unless the decorator was given its arguments. */
 type AsyncMethod<Args extends unknown[], Result> = (

@@ -1,7 +1,7 @@
 import type { Attempt } from '../engine/attempt';
 import { Execution } from '../engine/execution';
-import { aFunction, check } from '../policy/check';
 import { resolvePolicy, type OptionsOrDecider, type SignalOrRunOptions } from '../policy/resolve';
+import { aFunction, check } from '../values/check';
 
 /**
  * Retries one piece of work, now. As this is a call, bad options reject it.

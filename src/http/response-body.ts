@@ -1,0 +1,46 @@
+import { follow, unfollow, type Abortable } from '../engine/abort';
+import { isFunction } from '../values/check';
+import { read } from '../values/read';
+
+/** The body of a response, or of an error's response, if it is a stream that may still hold a connection. */
+export function streamOf(responseOrError: unknown): object | undefined {
+  const candidates = [['body'], ['data'], ['response', 'body'], ['response', 'data'], ['cause', 'body']];
+  return candidates
+    .map((path) => read(responseOrError, ...path))
+    .find((body) => isFunction(read(body, 'getReader')) || isFunction(read(body, 'pipe'))) as
+    object | undefined;
+}
+
+/** Frees the connection under a body that nobody will read. One that is being read is its reader's. */
+export function release(stream: object): void {
+  if (isFunction(read(stream, 'cancel'))) (stream as ReadableStream).cancel().catch(() => {});
+  else (stream as { destroy?(): void }).destroy?.();
+}
+
+const controllers = new WeakMap<object, AbortController>();
+let collected: FinalizationRegistry<() => void> | undefined;
+
+/**
+ * Lets the caller's signals abort the reading of a body after its run has ended. A web stream does not tell when
+ * it has been read, so the link goes when the body is collected. `AbortSignal.any` would leave an entry on a
+ * long-lived signal for each call, for good, in Node 20.
+ */
+export function abortBodyWith(
+  signals: readonly AbortSignal[],
+  stream: object,
+  controller: AbortController,
+): void {
+  // Older workerd has neither, and there a signal lasts one request.
+  if (typeof FinalizationRegistry === 'undefined') return follow(signals, controller);
+  controllers.set(stream, controller);
+  const weak = new WeakRef(controller);
+  const link: Abortable = { abort: (reason) => weak.deref()?.abort(reason) };
+  const unlink = (): void => unfollow(signals, link);
+  (collected ??= new FinalizationRegistry(runCleanUp)).register(stream, unlink);
+  (stream as { once?(event: string, listener: () => void): void }).once?.('close', unlink);
+  follow(signals, link);
+}
+
+function runCleanUp(cleanUp: () => void): void {
+  cleanUp();
+}

@@ -1,0 +1,64 @@
+import { contentOf, type Outcome } from '../engine/records';
+import type { Run } from '../engine/run';
+import { verdictOfStatus } from '../failures/error-codes';
+import { isTransient, transient } from '../failures/transient';
+import { buildDecider, type BuiltInDecider, type SharedDecider } from '../policy/backoff-decider';
+import { backoffRules, type BackoffOptions } from '../policy/backoff-options';
+import { checkOptions } from '../values/check';
+import { read, statusOf } from '../values/read';
+import { wasRedirected } from './redirect';
+
+export const KEY_HEADER = 'idempotency-key';
+
+export function isIdempotentMethod(method: string): boolean {
+  return ['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE'].includes(method.toUpperCase());
+}
+
+/** For plugins: a 503 is a failure and a 404 is not, whether the client returns it or throws it. */
+export function isHttpFailure(outcome: Outcome): boolean {
+  const verdict = verdictOfStatus(statusOf(contentOf(outcome)));
+  return verdict ? verdict !== 'lasting' : 'error' in outcome;
+}
+
+/** fetch returns these. axios throws them, unless `validateStatus` calls them a success. */
+function isErrorResponse(value: unknown): boolean {
+  return read(value, 'ok') === false && (statusOf(value) ?? 0) >= 400;
+}
+
+/**
+ * The decider of `retryFetch` and `retryAxios`, for a custom one to hand over to. It is `backoffDecider` with
+ * the `transient` options and a first wait of 250 ms, and shows `retryIf` a 4xx or 5xx `Response` too.
+ */
+export function httpDecider<Args extends unknown[] = unknown[], Result = unknown>(
+  options: BackoffOptions<Args, Result> = {},
+): SharedDecider<Args, Result> {
+  return buildHttpDecider(checkOptions(options, backoffRules) as BackoffOptions) as never;
+}
+
+export function buildHttpDecider({
+  retryIf = isTransient,
+  retryOnResult,
+  ...options
+}: BackoffOptions): BuiltInDecider {
+  const isWorthRetrying = retryIf === isTransient ? isSafeAndTransient : retryIf;
+  const backoff = buildDecider({
+    ...transient,
+    delayMultiplier: 250,
+    ...options,
+    retryIf: isWorthRetrying,
+    retryOnResult: async (response, run) =>
+      (isErrorResponse(response) && (await isWorthRetrying(response, run))) ||
+      !!(await retryOnResult?.(response, run)),
+  });
+  const decider: BuiltInDecider = async (run) => {
+    const decision = await backoff(run);
+    const unexplained = !decision.retry && !decision.reason && isErrorResponse(run.last.returnedValue);
+    return unexplained ? { retry: false, reason: 'not-retryable' } : decision;
+  };
+  return Object.assign(decider, { historyLimit: backoff.historyLimit });
+}
+
+/** After a redirect, a refusal or a 429 says nothing of the first request, which was answered. */
+function isSafeAndTransient(failure: unknown, run: Run): boolean {
+  return isTransient(failure, run) && (run.idempotent || !wasRedirected(failure, run.last.args[0]));
+}

@@ -1,0 +1,79 @@
+import { show } from '../values/invalid';
+import { read, readText, statusOf, withCauses } from '../values/read';
+
+/** Makes text safe to print. */
+export type Clean = (text: string) => string;
+
+/** What is told of an error, or of a response that stands for one. */
+export interface ErrorSummary {
+  /** The most telling parts, in one line. */
+  text: string;
+  name?: string;
+  /** The error's own `code`, or else its cause's. */
+  code?: string;
+  /** The HTTP status. */
+  status?: number;
+}
+
+export function describeError(error: unknown, clean: Clean): ErrorSummary {
+  const deepest = withCauses(error).at(-1);
+  const root = read(deepest, 'errors', 0) ?? deepest;
+  const name = readText(error, 'name');
+  const code = readText(error, 'code') || readText(root, 'code');
+  const status = statusOf(error);
+
+  // "fetch failed" says little without its cause.
+  const [own, cause] = [headline(error, root === error), headline(root, true)];
+  const repeats = root === error || (status ?? 0) >= 400 || own.includes(messageOf(root) || cause);
+  return {
+    text: clean((repeats ? own : [own, cause].filter(Boolean).join(': ')) || name || describeValue(error, 0)),
+    ...(name && { name: clean(name) }),
+    ...(code && { code: clean(code) }),
+    ...(status && { status }),
+  };
+}
+
+function headline(error: unknown, withName: boolean): string {
+  const message = messageOf(error);
+  const status = statusOf(error) ?? 0;
+  if (status >= 400) {
+    // Clients put the status first in the server's words, or last in their own.
+    const words = message.endsWith(` ${status}`) ? '' : message.replace(`${status} `, '');
+    return `HTTP ${status} ${words}`.trimEnd();
+  }
+  const name = readText(error, 'name');
+  const label = readText(error, 'code') || (withName && name !== 'Error' ? name : '');
+  return message.includes(label) ? message : `${label} ${message}`.trimEnd();
+}
+
+function messageOf(error: unknown): string {
+  if (Object(error) === error) return readText(error, 'message');
+  return typeof error === 'string' ? error : show(error);
+}
+
+/** The status of a returned value, if that is an HTTP response and not just data with a `status`. */
+export function responseStatus(value: unknown): number | undefined {
+  return read(value, 'headers') ? statusOf(value) : undefined;
+}
+
+/** A short rendering of any value. The limit on depth also ends cycles. */
+export function describeValue(value: unknown, depth = 3): string {
+  try {
+    const tag = show(value);
+    if (tag !== '[object Object]' && tag !== '[object Array]') return tag;
+    if (!depth) return tag;
+    const inner = (member: unknown): string => describeValue(member, depth - 1);
+    if (Array.isArray(value)) return `[${value.slice(0, 20).map(inner).join(', ')}]`;
+    const keys = Object.keys(value as object).slice(0, 20);
+    return `{${keys.map((key) => `${key}: ${inner(read(value, key))}`).join(', ')}}`;
+  } catch {
+    return '[unreadable]';
+  }
+}
+
+export function describeDuration(ms: number): string {
+  if (ms > Number.MAX_SAFE_INTEGER) return 'an endless time';
+  if (ms < 999.5) return `${Math.round(ms)} ms`;
+  if (ms < 59_995) return `${(ms / 1000).toFixed(2)} s`;
+  return ms < 3_597_000 ? `${(ms / 60_000).toFixed(1)} min` : `${(ms / 3_600_000).toFixed(1)} h`;
+}

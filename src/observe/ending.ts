@@ -1,0 +1,76 @@
+import { outcomeOf } from '../engine/decisions';
+import type { PluginRun } from '../engine/plugin';
+import type { ExecutionRecord, Outcome } from '../engine/records';
+import { exceededLimit } from '../values/read';
+import { responseStatus } from './describe';
+
+/** How a run stands. `'failed'` includes giving up on a value; `'unknown'` is records that show no end. */
+export type RunStatus = 'succeeded' | 'failed' | 'aborted' | 'running' | 'unknown';
+
+export interface Ending {
+  status: RunStatus;
+  reason?: string | undefined;
+  /** What the attempts came to, before any fallback. */
+  outcome?: Outcome | undefined;
+}
+
+/** The library's own reasons, in words. */
+export const REASONS: Readonly<Record<string, string>> = {
+  'retries-exhausted': 'retries exhausted',
+  'total-timeout': 'no time left for another attempt',
+  'not-retryable': 'not retryable',
+  nested: 'an inner call had retried already',
+  'circuit-open': 'circuit open',
+  budget: 'retry budget spent',
+  'body-not-replayable': 'the body cannot be sent again',
+  deadline: 'deadline passed',
+  exception: 'a decider or hook threw',
+  stopped: 'the decider stopped',
+};
+
+/** With these, a run that returns a value has given up on a better one. */
+const GIVING_UP = ['retries-exhausted', 'total-timeout', 'budget'];
+
+/** An error, or a response with an error status. */
+export function isBad(outcome: Outcome): boolean {
+  return 'error' in outcome || (responseStatus(outcome.returnedValue) ?? 0) >= 400;
+}
+
+export function endingOfRecords(last: ExecutionRecord | undefined): Ending {
+  if (last?.aborted) {
+    const outcome = { error: last.abortReason };
+    return exceededLimit(last.abortReason) === 'deadline'
+      ? { status: 'failed', reason: 'deadline', outcome }
+      : { status: 'aborted', outcome };
+  }
+  if (!last?.decision || last.decision.retry) return { status: 'unknown' };
+  const outcome = outcomeOf(last.decision, last);
+  const { reason } = last.decision;
+  const failed = isBad(outcome) || GIVING_UP.includes(reason ?? '');
+  return failed
+    ? { status: 'failed', reason: reason ?? 'stopped', outcome }
+    : { status: 'succeeded', reason, outcome };
+}
+
+export function endingOfRun(run: PluginRun): Ending {
+  const { endedBy, outcome, usedFallback } = run;
+  if (!outcome) return { status: 'running' };
+  if (endedBy === 'abort') return { status: 'aborted', outcome };
+  if (endedBy === 'exception') {
+    return { status: 'failed', reason: 'exception', outcome: usedFallback ? undefined : outcome };
+  }
+  const ending = endingOfRecords(run.last);
+  // A fallback or a plugin may have thrown an error of its own.
+  return 'error' in outcome
+    ? { status: 'failed', reason: ending.status === 'failed' ? ending.reason : 'exception', outcome }
+    : ending;
+}
+
+/** Whether to log and count the run as a give-up. A 404 is an answer, though `explain` shows it as a failure. */
+export function gaveUp(run: PluginRun): boolean {
+  const { status, reason, outcome } = endingOfRun(run);
+  if (status !== 'failed') return false;
+  return (
+    !outcome || run.endedBy !== 'decision' || run.policy.isFailure(outcome) || GIVING_UP.includes(reason!)
+  );
+}

@@ -1,0 +1,82 @@
+import { isFunction } from '../../values/check';
+import { show } from '../../values/invalid';
+import { read } from '../../values/read';
+
+export function isAsyncIterable(value: unknown): value is AsyncIterable<unknown> {
+  return isFunction(read(value, Symbol.asyncIterator));
+}
+
+export function isAsyncGeneratorFunction(value: unknown): boolean {
+  return show(value) === '[object AsyncGeneratorFunction]';
+}
+
+/** An async iterable that can be read one item ahead, and closed at any moment. */
+export class Source implements AsyncIterableIterator<unknown> {
+  readonly #iterable: AsyncIterable<unknown>;
+  readonly #iterator: AsyncIterator<unknown>;
+  #ahead: IteratorResult<unknown> | undefined;
+  #state: 'unread' | 'reading' | 'idle' | 'closed' = 'unread';
+
+  constructor(iterable: AsyncIterable<unknown>) {
+    this.#iterable = iterable;
+    this.#iterator = isFunction(read(iterable, 'getReader'))
+      ? readerOf(iterable as unknown as ReadableStream)
+      : iterable[Symbol.asyncIterator]();
+  }
+
+  [Symbol.asyncIterator](): this {
+    return this;
+  }
+
+  /** Fetches the first item, and keeps it for `next`. */
+  async readAhead(): Promise<void> {
+    this.#ahead = await this.next();
+  }
+
+  async next(): Promise<IteratorResult<unknown>> {
+    const ahead = this.#ahead;
+    this.#ahead = undefined;
+    if (ahead) return ahead;
+    if (this.#state === 'closed') return { done: true, value: undefined };
+    this.#state = 'reading';
+    try {
+      const step = await this.#iterator.next();
+      if (step.done) this.#state = 'closed';
+      return step;
+    } finally {
+      if (this.#state === 'reading') this.#state = 'idle';
+    }
+  }
+
+  async return(): Promise<IteratorResult<unknown>> {
+    const state = this.#state;
+    this.#state = 'closed';
+    if (state === 'unread' || state === 'reading') cutOff(this.#iterable);
+    if (state !== 'closed') await this.#iterator.return?.();
+    return { done: true, value: undefined };
+  }
+
+  /** Closes the source without waiting for it, for when nobody is left to hear of a failure. */
+  discard(): void {
+    this.return().catch(() => {});
+  }
+}
+
+/**
+ * A generator's `return` waits behind a read that may never end, and runs no clean-up if nothing was read.
+ * So this goes to the connection itself: a Node stream's, or that of the OpenAI SDK and its kin.
+ */
+function cutOff(iterable: object): void {
+  const stream = iterable as { destroy?: unknown; pipe?: unknown; controller?: AbortController };
+  if (isFunction(stream.destroy) && isFunction(stream.pipe)) stream.destroy();
+  else if (show(stream.controller) === '[object AbortController]') stream.controller!.abort();
+}
+
+/** Unlike a web stream's own iterator, its reader can be cancelled during a read. */
+function readerOf(stream: ReadableStream<unknown>): AsyncIterator<unknown> {
+  const reader = stream.getReader();
+  return {
+    next: () => reader.read() as Promise<IteratorResult<unknown>>,
+    return: () => reader.cancel().then(() => ({ done: true, value: undefined })),
+  };
+}
