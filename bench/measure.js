@@ -1,10 +1,11 @@
 // Takes one measure of one contender, in a process of its own, and prints it as JSON.
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { contenders } from './contenders.js';
+import { paths } from './paths.js';
 import { percentile } from './report.js';
 
 const [measure, contender, size] = process.argv.slice(2);
-const wrap = await contenders[contender]();
+const wrap = await contenders[contender]?.();
 const HOUR = 3_600_000;
 
 // One error for all, so that the figures are the library's and not those of capturing stacks.
@@ -37,6 +38,9 @@ async function timePerCall(call, batch, duration) {
 
 const measures = {
   success: () => timePerCall(wrap(succeed, { delay: 1000 }), 10_000, 500),
+
+  ours: async () => timePerCall(await paths[contender].ours(), 2000, 400),
+  peer: async () => timePerCall(await paths[contender].peer(), 2000, 400),
 
   async recovery() {
     let attempts = 0;

@@ -1,4 +1,4 @@
-export type { Attempt } from './engine/attempt';
+export type { Attempt, AttemptEnd } from './engine/attempt';
 export type { Clock } from './engine/clock';
 export type {
   Decider,
@@ -8,7 +8,7 @@ export type {
   TryAgainDecision,
 } from './engine/decisions';
 export { AbortError, TimeoutError } from './engine/errors';
-export { historyOf } from './engine/history';
+export { historyOf } from './engine/registry';
 export type { Plugin, PluginRun } from './engine/plugin';
 export type {
   ExecutionRecord,
@@ -17,11 +17,13 @@ export type {
   SuccesfulExecution,
   SuccessfulExecution,
 } from './engine/records';
+export { resumeRun } from './engine/resume';
 export type { Run } from './engine/run';
 
 export { backoffDecider } from './policy/backoff-decider';
 export type { BackoffOptions } from './policy/backoff-options';
 export type { NthChanceOptions } from './policy/resolve';
+export { permanent } from './failures/permanent';
 export { retryAfter } from './failures/retry-after';
 export type { RunOptions } from './policy/run-options';
 export {
@@ -46,7 +48,7 @@ export { retryMethods } from './wrap/methods/view';
 export { retryStream, type RetryingStream } from './wrap/stream/retry-stream';
 export type { RetryingView } from './wrap/methods/view-types';
 
-export { retryFetch } from './http/fetch/retry-fetch';
+export { retryFetch, type FetchOptions } from './http/fetch/retry-fetch';
 export type { FetchArgs } from './http/fetch/request';
 export type { HttpOptions } from './http/options';
 export { httpDecider } from './http/rules';
@@ -57,7 +59,7 @@ export { bulkhead, type Bulkhead, type BulkheadOptions } from './plugins/bulkhea
 export type { CircuitState } from './plugins/breaker/circuit';
 export { hedge, type HedgeOptions } from './plugins/hedge';
 export { logging } from './observe/logging';
-export { BulkheadFullError, CircuitOpenError } from './plugins/refusals';
+export { BulkheadFullError, CircuitOpenError, ThrottledError } from './plugins/refusals';
 
 export { explain } from './observe/explain';
 export { instantClock } from './testing/instant-clock';

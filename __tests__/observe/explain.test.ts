@@ -102,7 +102,7 @@ test.each([
   ],
   [
     'a timeout',
-    () => [never, { attemptTimeout: 90_000 }],
+    () => [never, { attemptTimeout: 90_000, totalTimeout: 30_000 }],
     [
       'load failed after 1 attempt in 1.5 min: no time left for another attempt',
       '1 | TimeoutError attemptTimeout of 90000 ms exceeded | stop',

@@ -24,10 +24,10 @@ test.each([
   ['linear', linear(100), [100, 200, 300, 400, 500]],
   ['linear with a step', linear(1000, 2000), [1000, 3000, 5000, 7000, 9000]],
   ['exponential', exponential(10), [10, 20, 40, 80, 160]],
-  ['exponential with a factor', exponential(1000, 1.5), [1000, 1500, 2250, 3375, 5062.5]],
+  ['exponential with a factor', exponential(1000, 1.5), [1000, 1500, 2250, 3375, 5063]],
   ['fibonacci', fibonacci(10), [10, 10, 20, 30, 50]],
   ['randomBetween', randomBetween(100, 300), [200, 200, 200, 200, 200]],
-  ['decorrelated', decorrelated(100), [200, 350, 575, 912.5, 1418.75]],
+  ['decorrelated', decorrelated(100), [200, 350, 575, 913, 1420]],
   ['sequence', sequence([5, 1, 9]), [5, 1, 9, 9, 9]],
   ['sumOf', sumOf(linear(100), randomBetween(0, 10), 1), [106, 206, 306, 406, 506]],
   ['maxOf', maxOf(fixed(250), linear(100)), [250, 250, 300, 400, 500]],
@@ -145,7 +145,8 @@ test('jittered waits at the cap are still spread out', () => {
   fc.assert(
     fc.property(spread, fc.integer({ min: 1000, max: 1e6 }), fc.nat(), (options, maxDelay, seed) => {
       const waits = waitsOf({ ...options, maxDelay, random: seeded(seed) }, 220).slice(20);
-      expect(new Set(waits).size).toBe(200);
+      // Waits are whole milliseconds, so some of 200 within a range of 250 fall together.
+      expect(new Set(waits).size).toBeGreaterThan(120);
       expect(Math.max(...waits) - Math.min(...waits)).toBeGreaterThan(200);
     }),
     { seed: 4, numRuns: 50 },

@@ -81,9 +81,10 @@ test('sync methods, accessors and data pass through', () => {
   expect(view.declared).toBe(view.declared);
 });
 
-test('a chainable method of an iterable client gives the client', () => {
+test('a chainable method of an iterable client gives the view', () => {
   const client = { async *[Symbol.asyncIterator]() {}, on: () => client };
-  expect(retryMethods(client).on()).toBe(client);
+  const view = retryMethods(client);
+  expect(view.on()).toBe(view);
 });
 
 test('a callable client retries, and so do its own methods', async () => {

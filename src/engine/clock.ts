@@ -6,14 +6,18 @@ export interface Clock {
    * Calls `callback` after `ms`, never synchronously, and gives a function that cancels it, which may be
    * called again, or after the timer has fired.
    * `isWait` is true for the wait between attempts and absent for a limit on work, such as a timeout.
+   * With `unref`, the timer should not keep the process alive.
    */
-  setTimer(callback: () => void, ms: number, isWait?: boolean): () => void;
+  setTimer(callback: () => void, ms: number, isWait?: boolean, unref?: boolean): () => void;
   /** Gives each run a clock of its own. Without it, runs use this one. */
   forRun?(): Clock;
 }
 
+type HighResolutionTime = { bigint?: () => bigint };
+
 interface Host {
-  process?: { hrtime?: { bigint?: () => bigint } };
+  process?: { hrtime?: HighResolutionTime };
+  setTimeout: { clock?: { hrtime?: HighResolutionTime } };
   setImmediate?: (callback: () => void) => unknown;
   clearImmediate: (handle: unknown) => void;
 }
@@ -25,24 +29,33 @@ const LONGEST_TIMER = 2 ** 31 - 1;
 
 /** Looks the globals up at each use, so that fake timers installed later are obeyed. */
 export const systemClock: Clock = {
-  now: () => host.process?.hrtime?.bigint?.() ?? toNanoseconds(performance.now()),
+  now() {
+    const hrtime = host.process?.hrtime;
+    // Fake timers may leave `hrtime` real. Their `setTimeout` has the clock that goes with it.
+    return hrtime?.bigint
+      ? (host.setTimeout.clock?.hrtime ?? hrtime).bigint!()
+      : toNanoseconds(performance.now());
+  },
 
-  setTimer(callback, ms) {
-    // Lets I/O and timers run, without the whole millisecond that `setTimeout(0)` takes.
-    if (!ms && host.setImmediate) {
+  setTimer(callback, ms, _isWait, unref) {
+    // Lets I/O and timers run, without the whole millisecond that `setTimeout(0)` takes. Not with `unref`: such
+    // an immediate would not run until something else woke the event loop.
+    if (!ms && !unref && host.setImmediate) {
       const immediate = host.setImmediate(callback);
       return () => host.clearImmediate(immediate);
     }
-    if (ms > LONGEST_TIMER) {
-      let cancel = systemClock.setTimer(() => {
-        cancel = systemClock.setTimer(callback, ms - LONGEST_TIMER);
-      }, LONGEST_TIMER);
-      return () => cancel();
-    }
+    if (ms > LONGEST_TIMER) return setLongTimer(callback, ms, unref);
     const timer = setTimeout(callback, Math.ceil(ms));
+    if (unref) (timer as { unref?(): void }).unref?.();
     return () => clearTimeout(timer);
   },
 };
+
+function setLongTimer(callback: () => void, ms: number, unref?: boolean): () => void {
+  const setRest = (): unknown => (cancel = systemClock.setTimer(callback, ms - LONGEST_TIMER, false, unref));
+  let cancel = systemClock.setTimer(setRest, LONGEST_TIMER, false, unref);
+  return () => cancel();
+}
 
 export function toNanoseconds(ms: number): bigint {
   return BigInt(Math.round(ms * 1e6));

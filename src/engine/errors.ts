@@ -7,13 +7,13 @@ export class AbortError extends Error {
   }
 }
 
-/** An attempt outlasted `attemptTimeout`, or a call its `deadline`. */
+/** An attempt outlasted `attemptTimeout`, a call its `deadline`, or a read its `idleTimeout`. */
 export class TimeoutError extends Error {
   override readonly name = 'TimeoutError';
   /** The option whose time ran out. */
-  readonly limit: 'attemptTimeout' | 'deadline';
+  readonly limit: 'attemptTimeout' | 'deadline' | 'idleTimeout';
 
-  constructor(limit: 'attemptTimeout' | 'deadline', ms: number, options?: { cause?: unknown }) {
+  constructor(limit: TimeoutError['limit'], ms: number, options?: { cause?: unknown }) {
     super(`${limit} of ${ms} ms exceeded`, options);
     this.limit = limit;
   }

@@ -1,329 +1,328 @@
-import { isThenable } from '../values/thenable';
-import { follow, pickSignals, unfollow } from './abort';
-import { LazyAttempt, type Attempt } from './attempt';
+import { andThen, isThenable, type Awaitable } from '../values/thenable';
+import { follow, pickSignals, unfollow, type Abortable } from './abort';
+import { LiveAttempt, type Attempt, type AttemptEnd } from './attempt';
 import { toMilliseconds, type Clock } from './clock';
-import { checkDecision, outcomeOf, type TryAgainDecision } from './decisions';
-import { AbortError, TimeoutError } from './errors';
-import { registry, remember, type OrderedRun } from './history';
-import { attemptThrough, type PluginRun } from './plugin';
+import { checkDecision, outcomeOf, type DeciderOutcome, type TryAgainDecision } from './decisions';
+import { AbortError } from './errors';
+import { addRecord, createHistory, endHold, noteAttempt, type History } from './history';
+import { attemptThrough, startThrough, type PluginRun } from './plugin';
 import type { Policy } from './policy';
-import { contentOf, type ExecutionRecord, type Outcome } from './records';
-import { leave, type Link } from './ring';
+import { unwrapOutcome, type ExecutionRecord, type Outcome } from './records';
+import { remember } from './registry';
+import { join, leave, type Link } from './ring';
+import { snapshotOf } from './run';
+import { deadlineError, interruptible, limitAttempt, limitRun, type TimeLimits } from './time-limits';
 
 /** Makes one attempt at the user's work. */
-export type Task = (thisArg: unknown, args: unknown[], attempt: Attempt) => unknown;
+export type Task = (thisArg: unknown, args: unknown[], attempt: LiveAttempt) => unknown;
 
-const NO_SIGNALS: readonly AbortSignal[] = [];
+const ignore = (): void => {};
 
-/** What a turn gives if it does not settle the call: a thenable that never does either. */
-const UNFINISHED: unknown = { then(): void {} };
-
-/** An empty array whose first `push` does not reserve 17 places: most runs have one record. */
-function roomForOne(): ExecutionRecord[] {
-  const records: unknown[] = [UNFINISHED];
-  records.pop();
-  return records as ExecutionRecord[];
-}
-
-/** The one retry loop, and the state of one call in it. Users see it as a `Run`. */
-export class Execution implements OrderedRun, Link {
-  declare readonly policy: Policy;
+/** One call, and the one retry loop. Deciders see it as a `Run`, and plugins as a `PluginRun`. */
+export class Execution implements PluginRun {
+  readonly executions: ExecutionRecord[] = [];
   declare readonly clock: Clock;
   declare readonly result: Promise<unknown>;
   declare args: unknown[];
-  readonly executions = roomForOne();
   last!: ExecutionRecord;
   attempt = 0;
   lastDelay = 0;
-  signals = NO_SIGNALS;
   endedBy: PluginRun['endedBy'];
   usedFallback = false;
   outcome: Outcome | undefined;
-  /** 0 until the loop has started. */
-  firstTick = 0;
-  lastTick = 0;
-  older: Link = this;
-  newer: Link = this;
 
+  readonly #policy: Policy;
+  readonly #history: History;
+  readonly #link: Link<Abortable> | undefined;
+  #limits: TimeLimits | undefined;
+  #cancelWait: (() => void) | undefined;
+  #signals: readonly AbortSignal[] | undefined;
+  #inFlight: LiveAttempt | undefined;
   #resolve!: (value: unknown) => void;
   #reject!: (error: unknown) => void;
-  #inFlight: LazyAttempt | undefined;
-  /** The latest reading of the clock. */
-  #time: bigint;
-  /** Cancels the attempt's timeout or the wait: a run never has both. */
-  #cancelTimer: (() => void) | undefined;
-  #cancelDeadline: (() => void) | undefined;
-  /** Ends what the loop is awaiting. */
-  #wake: (() => void) | undefined;
 
-  constructor(policy: Policy, args: unknown[]) {
-    this.policy = policy;
+  /** @param inFlight The calls that the wrapped function's `abort()` reaches. */
+  constructor(policy: Policy, args: unknown[], inFlight?: Link<Abortable>) {
+    this.#policy = policy;
     this.clock = policy.clock.forRun?.() ?? policy.clock;
     this.args = args;
-    this.#time = this.clock.now();
+    this.#history = createHistory(this.clock.now());
     this.result = new Promise((resolve, reject) => {
       this.#resolve = resolve;
       this.#reject = reject;
     });
+    this.#link = inFlight && join(inFlight, this);
+  }
+
+  /** Only thenables are awaited, so sync work with a sync decider has its outcome inside the call. */
+  async #loop(task: Task, thisArg: unknown): Promise<unknown> {
+    // One variable for all steps, so that a run which is waiting holds on to nothing from earlier ones.
+    let step: unknown;
+    try {
+      this.#watchLimits();
+      for (;;) {
+        // A resumed run may begin with an attempt that has ended but has no decision yet.
+        if (!this.last || this.last.decision) {
+          this.#begin();
+          try {
+            step = this.#hold(0);
+            if (step) await this.#limited(step);
+            step = this.#live().#invoke(task, thisArg);
+            if (isThenable(step)) step = await this.#limited(step);
+            this.#record({ returnedValue: step });
+          } catch (error) {
+            this.#record({ error });
+          }
+        }
+
+        step = this.#live().#askDecider();
+        if (isThenable(step)) step = await this.#limited(step);
+        if (!this.#live().#decide(step).retry) break;
+
+        step = this.#announceRetry();
+        if (isThenable(step)) await this.#limited(step);
+        await this.#limited(this.#live().#wait());
+      }
+      step = this.#finalOutcome();
+      if (isThenable(step)) step = await this.#limited(step);
+      this.endedBy ??= 'decision';
+    } catch (error) {
+      step = { error };
+      this.endedBy ??= 'exception';
+    }
+
+    step = this.#fallBack(step as Outcome);
+    if (isThenable(step)) step = await step;
+    return unwrapOutcome(this.#settle(step as Outcome));
+  }
+
+  #limited(pending: unknown): PromiseLike<unknown> {
+    return interruptible(pending as PromiseLike<unknown>, this.#limits);
+  }
+
+  /**
+   * This run, for the loop's next step. Throws if it has been cut short: an abort or the deadline may come during
+   * any `await`, and an abort also from within any code of the user's.
+   */
+  #live(): this {
+    if (this.endedBy) throw this.last?.abortReason;
+    return this;
+  }
+
+  /** Starts the run inside each plugin's `wrapRun`. */
+  start(task: Task, thisArg?: unknown): this {
+    try {
+      if (this.#policy.use.length) startThrough(this, this.#startLoop.bind(this, task, thisArg));
+      else this.#startLoop(task, thisArg);
+    } catch (error) {
+      this.#stop('exception', error);
+    }
+    return this;
+  }
+
+  #startLoop(task: Task, thisArg: unknown): void {
+    // V8 follows this link to name the awaiting caller in an error's stack. `#settle` has seen to a rejection.
+    this.#loop(task, thisArg).then(this.#resolve, ignore);
+  }
+
+  get policy(): Policy {
+    return this.#policy;
+  }
+
+  get history(): History {
+    return this.#history;
+  }
+
+  /** The signals that abort this run. */
+  get signals(): readonly AbortSignal[] {
+    return this.#signals ?? [];
   }
 
   get name(): string {
-    return this.policy.name;
+    return this.#policy.name;
   }
 
   get idempotent(): boolean {
-    return this.policy.idempotent;
-  }
-
-  get elapsed(): number {
-    const start = this.executions[0]?.startTime ?? this.#time;
-    return toMilliseconds((this.outcome ? this.#time : this.clock.now()) - start);
+    return this.#policy.idempotent;
   }
 
   get omitted(): number {
     return this.attempt - this.executions.length - (this.#inFlight ? 1 : 0);
   }
 
+  get elapsed(): number {
+    return toMilliseconds((this.outcome ? this.#history.time : this.clock.now()) - this.#history.origin);
+  }
+
   get remaining(): number {
-    return Math.max(0, this.policy.deadline - this.elapsed);
+    const { deadline, deadlineStart = 0 } = this.#policy;
+    return Math.max(0, deadline + deadlineStart - this.elapsed);
   }
 
   abort(reason: unknown = new AbortError()): void {
-    this.#end('abort', reason);
+    this.#stop('abort', reason);
   }
 
-  start(task: Task, thisArg: unknown): this {
-    try {
-      this.#startThrough(0, task, thisArg);
-      if (!this.firstTick) throw new TypeError('nthchance: wrapRun must call next() at once');
-    } catch (error) {
-      this.#end('exception', error);
-    }
-    return this;
-  }
-
-  /** Starts the loop inside the `wrapRun` of each plugin from `index` on. */
-  #startThrough(index: number, task: Task, thisArg: unknown): void {
-    const { use } = this.policy;
-    for (; index < use.length; index++) {
-      const plugin = use[index]!;
-      if (plugin.wrapRun) {
-        return plugin.wrapRun(this, this.#startThrough.bind(this, index + 1, task, thisArg));
-      }
-    }
-    if (this.firstTick) return;
-    this.firstTick = ++registry.ticks;
-    this.#startTurn(task, thisArg);
-  }
-
-  #startTurn(task: Task, thisArg: unknown): void {
-    // V8 follows exactly this link when it builds an async stack, so errors name the awaiting caller.
-    this.#turn(task, thisArg).then(this.#resolve, this.#reject);
-  }
-
-  /**
-   * One turn of the loop: an attempt, a decision, and then the end or a wait for the next turn. The wait is
-   * not awaited in here, as the suspended function would be a quarter of a waiting call's memory.
-   */
-  async #turn(task: Task, thisArg: unknown): Promise<unknown> {
-    let outcome: Outcome | undefined;
-    try {
-      if (this.attempt) this.#endWait();
-      else this.#watchLimits();
-
-      this.#beginAttempt();
+  onAttemptEnd(attempt: Attempt, listener: (end: AttemptEnd) => void): void {
+    // A plugin that calls another's hook may pass an attempt object of its own making.
+    ('onEnd' in attempt ? (attempt as LiveAttempt) : this.#inFlight)?.onEnd((end) => {
       try {
-        const value = this.#invoke(task, thisArg);
-        this.#record(false, isThenable(value) ? await this.#interruptible(value) : value);
+        listener(end);
       } catch (error) {
-        this.#record(true, error);
+        this.#stop('exception', error);
       }
-      this.#throwIfCutShort();
-
-      let answer: unknown = this.policy.decider(this);
-      if (isThenable(answer)) {
-        answer = await this.#interruptible(answer);
-        this.#readClock();
-      }
-      outcome = this.#decide(answer);
-
-      if (!outcome) {
-        const hook = this.#announceRetry();
-        if (isThenable(hook)) await this.#interruptible(hook);
-        this.#waitForTurn(task, thisArg);
-        return UNFINISHED;
-      }
-    } catch (error) {
-      outcome = { error };
-      this.endedBy ??= 'exception';
-    }
-
-    this.#cancelDeadline?.();
-    if (this.policy.fallback && 'error' in outcome && !this.outcome) {
-      outcome = await this.#fallBack(outcome.error);
-    }
-    // An abort has rejected the call without waiting for the loop.
-    if (this.outcome) return UNFINISHED;
-    outcome = this.#settle(outcome);
-    if ('error' in outcome) throw outcome.error;
-    return outcome.returnedValue;
-  }
-
-  #watchLimits(): void {
-    const { signals, deadline } = this.policy;
-    if (signals.length) this.signals = pickSignals(signals, this.args);
-    this.#throwIfCutShort();
-    if (deadline < Infinity) this.#cancelDeadline = this.clock.setTimer(() => this.#expire(), deadline);
-    follow(this.signals, this);
-  }
-
-  #beginAttempt(): void {
-    this.#throwIfCutShort();
-    const { attemptTimeout } = this.policy;
-    this.#inFlight = new LazyAttempt(++this.attempt);
-    this.lastTick = registry.ticks;
-    if (attemptTimeout < Infinity) {
-      this.#cancelTimer = this.clock.setTimer(
-        () => this.#abandon(new TimeoutError('attemptTimeout', attemptTimeout)),
-        attemptTimeout,
-      );
-    }
-  }
-
-  #invoke(task: Task, thisArg: unknown): unknown {
-    return this.policy.use.length
-      ? this.#invokeThroughPlugins(task, thisArg)
-      : task(thisArg, this.args, this.#inFlight!);
-  }
-
-  #invokeThroughPlugins(task: Task, thisArg: unknown): unknown {
-    const attempt = this.#inFlight!;
-    return attemptThrough(this, attempt, (copy) => {
-      // A plugin that held the attempt back must not start work that nobody waits for.
-      if (this.#inFlight !== attempt) throw new AbortError();
-      return task(thisArg, this.args, copy);
     });
   }
 
-  /** Records the attempt in flight. One that was abandoned has its record already. */
-  #record(failed: boolean, value: unknown): void {
-    if (!this.#inFlight) return;
-    this.#inFlight = undefined;
-    this.#cancelTimer?.();
-    const args = this.args;
-    const startTime = this.#time;
-    const finishTime = (this.#time = this.clock.now());
-    this.last = failed
-      ? { args, startTime, finishTime, error: value }
-      : { args, startTime, finishTime, returnedValue: value };
-    if (this.executions.push(this.last) > this.policy.historyLimit) {
-      this.executions.splice(1, 1);
-      // Only the run can say which attempts the remaining records are.
-      remember(this.executions, this);
-    }
+  /** What `console.log` shows. */
+  [Symbol.for('nodejs.util.inspect.custom')](): object {
+    return snapshotOf(this);
   }
 
-  /** Lets the plugins review the decider's answer, and records the result. Gives the outcome, if it is final. */
-  #decide(answer: unknown): Outcome | undefined {
-    this.#throwIfCutShort();
-    const { use } = this.policy;
+  #watchLimits(): void {
+    const { signals, deadline, attemptTimeout } = this.#live().#policy;
+    if (signals.length) this.#signals = pickSignals(signals, this.args);
+    if (this.endedBy) return;
+    if (Math.min(deadline, attemptTimeout) < Infinity) this.#limits = limitRun(this, this.#expire.bind(this));
+    if (this.#signals) follow(this.#signals, this);
+  }
+
+  #begin(): void {
+    if (this.last) {
+      this.#checkDeadline();
+      noteAttempt(this.#live().#history, this.clock.now());
+    }
+    this.#inFlight = new LiveAttempt(++this.#live().attempt);
+  }
+
+  /** Lets each plugin from `index` on hold the attempt, one after the other. */
+  #hold(index: number): Promise<unknown> | undefined {
+    const plugin = this.#live().#policy.use[index];
+    // Work that began before its run did is past holding.
+    if (!plugin || this.#inFlight!.started) return undefined;
+    const hold = plugin.beforeAttempt?.(this, this.#inFlight!);
+    if (!isThenable(hold)) return this.#hold(index + 1);
+    this.#history.hold = true;
+    return Promise.resolve(hold).then(() => (this.#checkDeadline(), this.#hold(index + 1)));
+  }
+
+  #invoke(task: Task, thisArg: unknown): unknown {
+    endHold(this.#history, this.clock);
+    if (this.#limits) limitAttempt(this.#limits, this, this.#abandon.bind(this));
+    return attemptThrough(this, this.#inFlight!, task, thisArg);
+  }
+
+  /** Records the attempt in flight, unless it was abandoned and so has its record already. */
+  #record(outcome: Outcome, abandoned?: boolean): void {
+    const attempt = this.#inFlight;
+    if (!attempt) return;
+    this.#inFlight = undefined;
+    this.#limits?.cancelTimeout?.();
+    addRecord(this, outcome);
+    attempt.end(outcome, abandoned);
+  }
+
+  #askDecider(): unknown {
+    const answer = this.#policy.decider(this);
+    if (!isThenable(answer)) return answer;
+    return Promise.resolve(answer).finally(() => this.endedBy ?? (this.#history.time = this.clock.now()));
+  }
+
+  /** Checks the decider's answer, lets each plugin overrule it, innermost first, and records the result. */
+  #decide(answer: unknown): DeciderOutcome {
+    const { use } = this.#policy;
     let decision = checkDecision(answer);
     for (let index = use.length; index--;) {
       decision = checkDecision(use[index]!.review?.(this, decision) ?? decision);
     }
-    this.#throwIfCutShort();
-    this.last.decision = decision;
-    if (decision.retry) return undefined;
-    this.endedBy = 'decision';
-    return outcomeOf(decision, this.last);
+    return (this.#live().last.decision = decision);
   }
 
   #announceRetry(): unknown {
-    const { use, onRetry } = this.policy;
     const decision = this.last.decision as TryAgainDecision;
     this.args = decision.args?.slice() ?? this.executions[0]!.args;
-    for (const plugin of use) plugin.onRetry?.(this, decision);
-    this.#throwIfCutShort();
-    return onRetry?.(this, decision);
+    for (const plugin of this.#policy.use) plugin.onRetry?.(this, decision);
+    return this.#live().#policy.onRetry?.(this, decision);
   }
 
-  #waitForTurn(task: Task, thisArg: unknown): void {
-    this.#throwIfCutShort();
+  /** Waits, unless a plugin takes the wait over. That ends the run, with no fallback. */
+  #wait(): Promise<void> {
     this.lastDelay = (this.last.decision as TryAgainDecision).delay ?? 0;
-    // Through a promise, which carries the caller's async context whatever the clock does.
-    void new Promise<void>((resolve) => (this.#wake = resolve)).then(() => this.#startTurn(task, thisArg));
-    this.#cancelTimer = this.clock.setTimer(this.#wake!, this.lastDelay, true);
-  }
-
-  #endWait(): void {
-    this.#readClock();
-    // The deadline's timer may be late, as after an attempt that blocked the event loop.
-    if (!this.remaining) this.#expire();
-  }
-
-  async #fallBack(error: unknown): Promise<Outcome> {
-    const { fallback } = this.policy;
-    this.usedFallback = true;
-    try {
-      return { returnedValue: await fallback!(error, this) };
-    } catch (thrown) {
-      return { error: thrown };
+    for (const plugin of this.#policy.use) {
+      const outcome = plugin.takeWait?.(this, this.lastDelay);
+      if (outcome) {
+        this.endedBy ??= 'decision';
+        this.#settle(outcome);
+      }
+      this.#live();
     }
-  }
-
-  #readClock(): void {
-    this.#throwIfCutShort();
-    this.#time = this.clock.now();
-  }
-
-  /** Lets a time limit wake the loop. An abort need not, so a run without limits saves the extra promise. */
-  #interruptible<Value>(pending: PromiseLike<Value>): PromiseLike<Value> {
-    if (this.policy.attemptTimeout === Infinity && this.policy.deadline === Infinity) return pending;
-    return new Promise((resolve, reject) => {
-      this.#wake = resolve as () => void;
-      Promise.resolve(pending).then(resolve, reject);
+    return new Promise((resolve) => {
+      this.#cancelWait = this.clock.setTimer(resolve, this.lastDelay, true, this.#policy.unref);
     });
   }
 
-  /** Follows each await and each call of users' code, as an abort or the deadline may have come meanwhile. */
-  #throwIfCutShort(): void {
-    if (this.endedBy) throw this.last?.abortReason;
+  /** A decider's own value may be a promise, which the deadline and an abort must still cut short. */
+  #finalOutcome(): Awaitable<Outcome> {
+    const outcome = outcomeOf(this.last.decision!, this.last);
+    if (outcome === this.last || 'error' in outcome) return outcome;
+    return andThen(outcome.returnedValue, (returnedValue) => ({ returnedValue }));
+  }
+
+  #fallBack(outcome: Outcome): Awaitable<Outcome> {
+    const { fallback } = this.#policy;
+    if (!fallback || !('error' in outcome) || this.outcome) return outcome;
+    this.#limits?.cancelDeadline?.();
+    this.usedFallback = true;
+    return new Promise((resolve) => resolve(fallback(outcome.error, this))).then(
+      (returnedValue) => ({ returnedValue }),
+      (error: unknown) => ({ error }),
+    );
   }
 
   /** Stops waiting for whatever the loop is at. An attempt in flight fails with `error`. */
-  #abandon(error: unknown, endsRun?: boolean): void {
-    const attempt = this.#inFlight;
-    this.#cancelTimer?.();
-    this.#record(true, error);
-    if (endsRun && this.last) Object.assign(this.last, { aborted: true, abortReason: error });
-    this.#wake?.();
-    // Last, as it runs the user's listeners.
-    attempt?.abandon(error);
+  #abandon(error: unknown): void {
+    this.#cancelWait?.();
+    this.#limits?.interrupt?.(error);
+    this.#record({ error }, true);
+  }
+
+  #cutShort(endedBy: PluginRun['endedBy'], error: unknown): void {
+    this.endedBy = endedBy;
+    this.#limits?.cancelDeadline?.();
+    this.#abandon(error);
+    if (this.last) Object.assign(this.last, { aborted: true, abortReason: error });
+  }
+
+  /** The deadline's timer may be late, as after an attempt that blocked the event loop. */
+  #checkDeadline(): void {
+    if (!this.endedBy && !this.remaining) this.#expire();
   }
 
   #expire(): void {
-    const cause = this.last && 'error' in this.last ? { cause: this.last.error } : undefined;
-    this.endedBy = 'deadline';
-    this.#abandon(new TimeoutError('deadline', this.policy.deadline, cause), true);
+    this.#cutShort('deadline', deadlineError(this));
   }
 
-  /** Rejects the call from outside the loop, with no fallback. */
-  #end(endedBy: 'abort' | 'exception', error: unknown): void {
-    if (this.outcome) return;
-    this.outcome = { error };
-    this.endedBy = endedBy;
-    this.#cancelDeadline?.();
-    this.#abandon(error, true);
-    this.#reject(contentOf(this.#settle(this.outcome)));
+  /** Ends the run from outside the loop, with no fallback. */
+  #stop(endedBy: 'abort' | 'exception', error: unknown): void {
+    // The listeners that hear of an abort may abort again.
+    if (this.outcome || this.endedBy === 'abort') return;
+    this.#cutShort(endedBy, error);
+    this.#settle({ error });
   }
 
-  /** Lets go of everything, and tells the plugins. One that throws changes the outcome. */
+  /**
+   * Gives the call its outcome, once, whatever ended it. A plugin's `onEnd` that throws changes that outcome. A
+   * rejection goes out from here, so that an abort need not wait for the loop.
+   */
   #settle(outcome: Outcome): Outcome {
+    if (this.outcome) return this.outcome;
     this.outcome = outcome;
-    if (outcome !== this.last) this.#time = this.clock.now();
-    leave(this);
-    unfollow(this.signals, this);
-    const { use } = this.policy;
+    // A call that ends as its last attempt did has just read the clock, and another reading is a tenth of its cost.
+    if (outcome !== this.last) this.#history.time = this.clock.now();
+    this.#limits?.cancelDeadline?.();
+    if (this.#link) leave(this.#link);
+    if (this.#signals) unfollow(this.#signals, this);
+    const { use } = this.#policy;
     for (let index = use.length; index--;) {
       try {
         use[index]!.onEnd?.(this, outcome);
@@ -331,9 +330,13 @@ export class Execution implements OrderedRun, Link {
         this.outcome = outcome = { error };
       }
     }
-    if ('error' in outcome) remember(outcome.error, this);
-    // Not a first-try result: there is little to tell, and every quick call would pay for the entry.
-    else if (this.attempt > 1 || this.usedFallback) remember(outcome.returnedValue, this, true);
+    if ('error' in outcome) {
+      remember(outcome.error, this);
+      this.#reject(outcome.error);
+    } else if (this.attempt > 1 || this.usedFallback) {
+      // Not a first-try result: there is little to tell, and every quick call would pay for the entry.
+      remember(outcome.returnedValue, this, true);
+    }
     return outcome;
   }
 }

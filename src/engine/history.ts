@@ -1,54 +1,73 @@
-import type { PluginRun } from './plugin';
-import type { Policy } from './policy';
-import type { ExecutionRecord } from './records';
+import { toMilliseconds, type Clock } from './clock';
+import { Execution } from './execution';
+import type { ExecutionRecord, Outcome } from './records';
+import { registry, remember } from './registry';
 
-/**
- * A run, with how many runs had started when it did and when its last attempt did. Clocks cannot give that
- * order: they differ from run to run, and may stand still.
- */
-export interface OrderedRun extends PluginRun {
-  readonly policy: Policy;
-  readonly firstTick: number;
-  readonly lastTick: number;
+/** What a run keeps in order to write its records. */
+export interface History {
+  /** When the call started. */
+  origin: bigint;
+  /** The latest reading of the clock: the start of the attempt in flight, and at last the end of the call. */
+  time: bigint;
+  /** For how many milliseconds plugins have held its attempts, in all. */
+  heldFor: number;
+  /** `true` while a plugin holds the attempt in flight, and then for how many milliseconds it did. */
+  hold: true | number | undefined;
+  /**
+   * How many runs had started when this one did, and when its latest attempt did. `retryNested` tells from
+   * these whether one run began inside another. Clocks cannot: each run may have its own.
+   */
+  readonly serial: number;
+  attemptSerial: number;
 }
 
-interface Registry {
-  readonly runs: WeakMap<object, { deref(): OrderedRun | undefined }>;
-  ticks: number;
+export function createHistory(now: bigint): History {
+  const serial = ++registry.runCount;
+  return {
+    origin: now,
+    time: now,
+    heldFor: 0,
+    hold: undefined,
+    serial,
+    attemptSerial: serial,
+  };
 }
 
-/** Global, so that the ESM and the CommonJS copy of the library know each other's runs. */
-export const registry: Registry = ((globalThis as Record<symbol, Registry | undefined>)[
-  Symbol.for('nthchance.registry.1')
-] ??= { runs: new WeakMap(), ticks: 0 });
-
-/** The key under which a wrapped function gives its latest run. */
-export const LATEST_RUN: unique symbol = Symbol.for('nthchance.latestRun');
-
-/**
- * Notes that `run` ended with `subject`. A result must hold its run weakly: whatever keeps the result, such as
- * a pooled socket, may itself be kept by the errors in the next call's history, in a chain with no end.
- */
-export function remember(subject: unknown, run: OrderedRun, weakly?: boolean): void {
-  if (Object(subject) !== subject) return;
-  registry.runs.set(
-    subject as object,
-    weakly && globalThis.WeakRef ? new WeakRef(run) : { deref: () => run },
-  );
+/** Notes that an attempt after the first is due. */
+export function noteAttempt(history: History, now: bigint): void {
+  history.attemptSerial = registry.runCount;
+  history.time = now;
 }
 
-export function runOf(subject: unknown): OrderedRun | undefined {
-  return registry.runs.get(subject as object)?.deref();
+/** Notes that the attempt starts, which is later than it was due if it was held. */
+export function endHold(history: History, clock: Clock): void {
+  if (history.hold !== true) return;
+  const due = history.time;
+  history.time = clock.now();
+  history.hold = toMilliseconds(history.time - due);
 }
 
-/**
- * The records of the latest run that ended with this object, or `undefined`. An error, or a response of
- * `retryFetch` or `retryAxios`, keeps them for as long as it lives. For any other result, ask as soon as it
- * comes; one that came from the first attempt has none.
- */
-export function historyOf(errorOrResponse: unknown): readonly ExecutionRecord[] | undefined {
-  const run = runOf(errorOrResponse);
-  // So that `explain` can tell as much from the records as from the error.
-  if (run) remember(run.executions, run);
-  return run?.executions;
+/** Records the run's attempt in flight. One that ends while it is held takes no time. */
+export function addRecord(run: Execution, outcome: Outcome): void {
+  const { history, clock, args } = run;
+  endHold(history, clock);
+  const startTime = history.time;
+  const finishTime = (history.time = clock.now());
+  const record: ExecutionRecord =
+    'error' in outcome
+      ? { args, startTime, finishTime, error: outcome.error }
+      : { args, startTime, finishTime, returnedValue: outcome.returnedValue };
+  if (history.hold !== undefined) record.heldFor = history.hold as number;
+  history.hold = undefined;
+  keepRecord(run, record);
+}
+
+/** Beyond the limit, the first record and the latest ones stay. */
+export function keepRecord(run: Execution, record: ExecutionRecord): void {
+  run.last = record;
+  run.history.heldFor += record.heldFor ?? 0;
+  if (run.executions.push(record) <= run.policy.historyLimit) return;
+  run.executions.splice(1, 1);
+  // Only the run can say which attempts the remaining records are.
+  remember(run.executions, run);
 }

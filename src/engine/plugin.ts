@@ -1,6 +1,8 @@
-import type { Attempt } from './attempt';
+import { LiveAttempt, type Attempt, type AttemptEnd } from './attempt';
 import type { Clock } from './clock';
 import type { DeciderOutcome, TryAgainDecision } from './decisions';
+import { AbortError } from './errors';
+import { Execution, type Task } from './execution';
 import type { Outcome } from './records';
 import type { Run } from './run';
 
@@ -15,6 +17,14 @@ export interface PluginRun extends Run {
     readonly use: readonly Plugin[];
     /** Whether an outcome means that the other side is unwell: any error, or over HTTP a 503 but no 404. */
     readonly isFailure: (outcome: Outcome) => boolean;
+    /** As in the options, and `Infinity` without one. */
+    readonly attemptTimeout: number;
+    /** As in the options, and `Infinity` without one. */
+    readonly deadline: number;
+    /** As in the options. */
+    readonly unref: boolean;
+    /** Over HTTP, the URL that an attempt with these arguments goes to. */
+    readonly urlOf?: (args: readonly unknown[]) => string;
   };
   /** How many records `historyLimit` has dropped. */
   readonly omitted: number;
@@ -24,49 +34,88 @@ export interface PluginRun extends Run {
   readonly usedFallback: boolean;
   /** What the caller gets, once the run has settled. */
   readonly outcome: Outcome | undefined;
+  /**
+   * Tells `listener` once how an attempt ended, even if the function never settles or was never called.
+   * @param attempt The one that `beforeAttempt` or `wrapAttempt` was given.
+   */
+  onAttemptEnd(attempt: Attempt, listener: (end: AttemptEnd) => void): void;
 }
 
 /**
- * Sits around attempts and decisions, often for many functions at once. Every hook is optional, and all
- * but `wrapAttempt` are synchronous. An error from `wrapAttempt` fails the attempt; from any other, the run.
+ * Sits around attempts and decisions, often for many functions at once. Every hook is optional. Only
+ * `beforeAttempt` and `wrapAttempt` may be async. An error from those two fails the attempt; from any other, the run.
  */
 export interface Plugin {
   /** Surrounds the start of a run, to count it or to give it an async context. Must call `next` at once. */
   wrapRun?(run: PluginRun, next: () => void): void;
   /**
+   * Called before each attempt. It may refuse the attempt (throw), or hold it until a promise resolves. A hold
+   * counts towards `deadline`, but not towards `attemptTimeout`, `totalTimeout` or the attempt's duration.
+   */
+  beforeAttempt?(run: PluginRun, attempt: Attempt): PromiseLike<unknown> | undefined | void;
+  /**
    * Surrounds an attempt, and may refuse it (throw), delay it, or call `next` more than once, each time with
    * a signal for that copy. `next` follows the function itself, which may outlast the attempt:
-   * `attempt.signal` says when the run has stopped waiting for it.
+   * `run.onAttemptEnd` says when the run has stopped waiting for it.
    */
   wrapAttempt?(run: PluginRun, attempt: Attempt, next: (signal?: AbortSignal) => Promise<unknown>): unknown;
   /** Sees each decision, innermost plugin first, and may return another to overrule it. */
   review?(run: PluginRun, decision: DeciderOutcome): DeciderOutcome | undefined;
   /** Told of a retry that no plugin overruled, in the same tick as `review`. */
   onRetry?(run: PluginRun, decision: TryAgainDecision): void;
+  /**
+   * Asked by the default decider when the other side has asked for a wait of `ms`. `true` promises to hold the next
+   * attempt that long, so the decider leaves the hint out of its own wait.
+   */
+  takeHint?(run: PluginRun, ms: number): boolean;
+  /**
+   * Asked before each wait. To take the wait over, as a job queue does, give the outcome that this run ends with.
+   * It gets no fallback.
+   */
+  takeWait?(run: PluginRun, ms: number): Outcome | undefined;
   /** Asked by a plugin that wants to run an extra copy of an attempt. One `false` forbids it. */
   allowCopy?(run: PluginRun): boolean;
   /** Told of a copy that every plugin allowed. */
   onCopy?(run: PluginRun): void;
   /** Told once that the run has settled, whatever ended it, innermost plugin first. */
   onEnd?(run: PluginRun, outcome: Outcome): void;
+  /** Called by `perKey` when it forgets this plugin, which should then stop any background work. */
+  dispose?(): void;
+  /** `true` promises that it aborts no run while an attempt is in flight, so `retryFetch` needs no signal for it. */
+  readonly neverAborts?: boolean;
 }
 
-/** Calls `work` inside the `wrapAttempt` of each plugin. */
+/** Calls `begin` once, inside the `wrapRun` of each plugin. */
+export function startThrough(run: PluginRun, begin: () => void): void {
+  let hasBegun = false;
+  const from = (index: number): void => {
+    const plugin = run.policy.use[index];
+    if (plugin) return plugin.wrapRun ? plugin.wrapRun(run, () => from(index + 1)) : from(index + 1);
+    if (hasBegun) return;
+    hasBegun = true;
+    begin();
+  };
+  from(0);
+  if (!hasBegun) throw new TypeError('nthchance: wrapRun must call next() at once');
+}
+
+/** Calls `task` inside the `wrapAttempt` of each plugin from `index` on. */
 export function attemptThrough(
-  run: PluginRun,
-  attempt: Attempt,
-  work: (attempt: Attempt) => unknown,
+  run: Execution,
+  attempt: LiveAttempt,
+  task: Task,
+  thisArg: unknown,
+  index = 0,
 ): unknown {
-  return run.policy.use.reduceRight<typeof work>(
-    (next, plugin) =>
-      plugin.wrapAttempt
-        ? (outer) =>
-            plugin.wrapAttempt!(
-              run,
-              outer,
-              async (signal) => await next(signal ? { signal, number: outer.number } : outer),
-            )
-        : next,
-    work,
-  )(attempt);
+  const plugin = run.policy.use[index];
+  if (plugin) {
+    const inner = (branch: LiveAttempt): unknown => attemptThrough(run, branch, task, thisArg, index + 1);
+    return plugin.wrapAttempt
+      ? plugin.wrapAttempt(run, attempt, (signal) => attempt.branch(inner, signal))
+      : inner(attempt);
+  }
+  // A plugin that delayed the attempt must not start work that nobody waits for.
+  if (attempt.ended) throw new AbortError();
+  attempt.markStarted();
+  return task(thisArg, run.args, attempt);
 }

@@ -14,6 +14,9 @@ export interface Policy<Args extends unknown[] = unknown[], Result = unknown> {
   readonly signals: readonly SignalSource<Args>[];
   readonly attemptTimeout: number;
   readonly deadline: number;
+  /** How many milliseconds into the run the deadline starts to count. A resumed stream sets it. */
+  readonly deadlineStart?: number;
+  readonly unref: boolean;
   readonly onRetry: ((run: Run<Args, Result>, decision: TryAgainDecision<Args>) => unknown) | undefined;
   readonly fallback: ((error: unknown, run: Run<Args, Result>) => Awaitable<Result>) | undefined;
   readonly idempotent: boolean;
@@ -21,5 +24,12 @@ export interface Policy<Args extends unknown[] = unknown[], Result = unknown> {
   readonly historyLimit: number;
   readonly use: readonly Plugin[];
   readonly clock: Clock;
+  /** Over HTTP, where an attempt with these arguments goes. */
+  readonly urlOf?: (args: readonly unknown[]) => string;
   readonly isFailure: (outcome: Outcome) => boolean;
+}
+
+/** The same policy, with one more signal that aborts the run. */
+export function withSignal(policy: Policy, signal: AbortSignal | null | undefined): Policy {
+  return signal ? { ...policy, signals: [...policy.signals, signal] } : policy;
 }

@@ -1,3 +1,5 @@
+import { read } from '../values/read';
+import { toNanoseconds } from './clock';
 import type { DeciderOutcome } from './decisions';
 
 /** How an attempt or a call came out. Test it with `'error' in outcome`: `undefined` can be thrown. */
@@ -10,6 +12,8 @@ interface RecordBase<Args extends unknown[], Result> {
   startTime: bigint;
   /** When the attempt settled or was given up, in nanoseconds on the run's clock. */
   finishTime: bigint;
+  /** For how many milliseconds a plugin held the attempt before `startTime`. Absent if none did. */
+  heldFor?: number;
   /** What was decided after this attempt. Absent until the decider has answered. */
   decision?: DeciderOutcome<Args, Result>;
   /** Present on the last record of a run that an abort or its deadline cut short. */
@@ -53,4 +57,22 @@ export type ExecutionRecord<Args extends unknown[] = unknown[], Result = unknown
 /** The error or the value, whichever the outcome holds. */
 export function contentOf(outcome: Outcome): unknown {
   return 'error' in outcome ? outcome.error : outcome.returnedValue;
+}
+
+export function isRecord(value: unknown): value is ExecutionRecord {
+  return (
+    ['startTime', 'finishTime'].every((time) => typeof read(value, time) === 'bigint') &&
+    Array.isArray(read(value, 'args'))
+  );
+}
+
+/** When the attempt would have started if no plugin had held it. For the first, that is when the call did. */
+export function dueTime({ startTime, heldFor = 0 }: ExecutionRecord): bigint {
+  return startTime - toNanoseconds(heldFor);
+}
+
+/** Gives the outcome's value, or throws its error. */
+export function unwrapOutcome(outcome: Outcome): unknown {
+  if ('error' in outcome) throw outcome.error;
+  return outcome.returnedValue;
 }

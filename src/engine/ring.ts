@@ -1,34 +1,35 @@
-import type { Abortable } from './abort';
-
 /**
- * A place in a circular list. The runs that one function has in flight form such a list around a head:
- * joining and leaving it allocates nothing, where a `Set` would be a large part of a quick call's cost.
+ * A place in a circular list, which is a queue that any member can leave in constant time. A `Set` could do
+ * the same, but adding and deleting one run would be a fifth of the cost of a call that succeeds at once.
  */
-export interface Link {
-  older: Link;
-  newer: Link;
+export interface Link<Item> {
+  older: Link<Item>;
+  newer: Link<Item>;
+  /** `undefined` at the head of the list, so `ring.newer.item` is the oldest member, if there is one. */
+  readonly item: Item | undefined;
 }
 
-export function createRing(): Link {
-  const head = {} as Link;
+export function createRing<Item>(): Link<Item> {
+  const head = {} as Link<Item>;
   return (head.older = head.newer = head);
 }
 
-export function join(head: Link, link: Link): void {
-  link.older = head.older;
-  link.newer = head;
-  head.older = head.older.newer = link;
+/** Adds an item as the newest member. */
+export function join<Item>(ring: Link<Item>, item: Item): Link<Item> {
+  const link = { older: ring.older, newer: ring, item };
+  return (ring.older = ring.older.newer = link);
 }
 
-export function leave(link: Link): void {
+/** Removes a member. Calling it again does nothing. */
+export function leave<Item>(link: Link<Item>): void {
   link.older.newer = link.newer;
   link.newer.older = link.older;
   link.older = link.newer = link;
 }
 
-/** Aborts the present members, oldest first, but none that an abort listener starts meanwhile. */
-export function abortAll(head: Link, reason: unknown): void {
-  const members: Link[] = [];
-  for (let link = head.newer; link !== head; link = link.newer) members.push(link);
-  for (const member of members) (member as Link & Abortable).abort(reason);
+/** The present members, oldest first. */
+export function membersOf<Item>(ring: Link<Item>): Item[] {
+  const members: Item[] = [];
+  for (let link = ring.newer; link !== ring; link = link.newer) members.push(link.item!);
+  return members;
 }

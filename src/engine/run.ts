@@ -23,3 +23,10 @@ export interface Run<Args extends unknown[] = unknown[], Result = unknown> {
   /** Rejects the call at once with `reason`, or with an `AbortError`. Does nothing once it has settled. */
   abort(reason?: unknown): void;
 }
+
+/** The documented members of a run as they are now, in a plain object. */
+export function snapshotOf(run: Run): Run {
+  const { name, attempt, elapsed, remaining, lastDelay, idempotent, executions, last, result } = run;
+  const abort = (reason?: unknown): void => run.abort(reason);
+  return { name, attempt, elapsed, remaining, lastDelay, idempotent, executions, last, result, abort };
+}

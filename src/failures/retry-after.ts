@@ -1,66 +1,71 @@
-import { LONGEST_WAIT } from '../values/durations';
-import { read, withCauses } from '../values/read';
+import { isDuration, LONGEST_WAIT } from '../values/durations';
+import { quietly } from '../values/quietly';
+import { read, readOwn, readText } from '../values/read';
+import { chainOf } from './causes';
+import { errorBodyOf } from './facts';
+import { headersOf, type HeaderMap } from './headers';
 import { parseHttpDate } from './http-date';
+import { parseAmount, parseDuration, quotaReset } from './quota-reset';
 
-/** Where clients keep the response headers; last, the value may be the headers. */
-const HEADER_PATHS = [
-  ['response', 'headers'],
-  ['$response', 'headers'],
-  ['headers'],
-  ['responseHeaders'],
-  [],
+const MILLISECOND_HEADERS = [
+  'retry-after-ms',
+  'x-ms-retry-after-ms',
+  'x-amz-retry-after',
+  'grpc-retry-pushback-ms',
 ];
 
 /**
  * The wait that a server asked for, in milliseconds, from a response, an error (or its causes) or headers.
- * Reads `retry-after-ms`, `Retry-After`, and `x-ratelimit-reset` when `x-ratelimit-remaining` is 0.
- * Junk gives `undefined`, and a time in the past gives 0. It never throws.
+ * It reads `Retry-After` and its variants, then the hints that SDKs keep in errors, then the reset time of a quota
+ * that is used up. Junk gives `undefined`, and a time in the past gives 0. It never throws.
  */
 export function retryAfter(errorOrResponse: unknown): number | undefined {
-  for (const source of withCauses(errorOrResponse)) {
-    for (const path of HEADER_PATHS) {
-      const wait = waitIn(read(source, ...path));
-      if (wait !== undefined) return Math.min(Math.max(0, Math.round(wait)), LONGEST_WAIT);
-    }
+  for (const source of chainOf(errorOrResponse)) {
+    const headers = headersOf(source);
+    const wait =
+      firstOf(headers.map(waitInHeaders)) ?? waitInError(source) ?? firstOf(headers.map(quotaReset));
+    if (wait !== undefined) return Math.min(Math.max(0, Math.round(wait)), LONGEST_WAIT);
   }
   return undefined;
 }
 
-function waitIn(headers: unknown): number | undefined {
-  const milliseconds = parseAmount(header(headers, 'retry-after-ms'));
-  if (milliseconds !== undefined) return milliseconds;
+const firstOf = (waits: (number | undefined)[]): number | undefined =>
+  waits.find((wait) => wait !== undefined);
 
-  const text = header(headers, 'retry-after');
-  const seconds = parseAmount(text);
-  if (seconds !== undefined) return seconds * 1000;
+const inSeconds = (amount: unknown): number | undefined => (isDuration(amount) ? amount * 1000 : undefined);
+
+function waitInHeaders(headers: HeaderMap): number | undefined {
+  const text = headers.get('retry-after') ?? '';
   const date = parseHttpDate(text);
-  if (date !== undefined) return date - Date.now();
-
-  if (parseAmount(header(headers, 'x-ratelimit-remaining')) !== 0) return undefined;
-  const reset = parseAmount(header(headers, 'x-ratelimit-reset'));
-  return reset === undefined ? undefined : reset * 1000 - Date.now();
+  return firstOf([
+    ...MILLISECOND_HEADERS.map((name) => parseAmount(headers.get(name))),
+    inSeconds(parseAmount(text)),
+    date === undefined ? undefined : date - Date.now(),
+  ]);
 }
 
-/** A plain decimal number. A header that was sent twice arrives as "5, 7"; the greater counts. */
-function parseAmount(text: string): number | undefined {
-  const parts = text.split(', ', 10);
-  return parts.every((part) => /^(\d+(\.\d*)?|\.\d+)$/.test(part))
-    ? Math.max(...parts.map(Number))
-    : undefined;
+function waitInError(error: unknown): number | undefined {
+  const cosmos = read(error, 'retryAfterInMs');
+  const isSlack = read(error, 'code') === 'slack_webapi_rate_limited_error';
+  const slackText = /^A rate limit was exceeded .*retry-after: (\d+)\)$/.exec(readText(error, 'message'));
+  return firstOf([
+    isDuration(cosmos) ? cosmos : undefined,
+    inSeconds(
+      isSlack ? read(error, 'retryAfter') : read(readOwn(error, 'data'), 'response_metadata', 'retryAfter'),
+    ),
+    inSeconds(parseAmount(slackText?.[1])),
+    inSeconds(parseAmount(readText(error, 'retryAfterSeconds')) ?? read(error, 'retryAfterSeconds')), // AWS
+    retryInfoIn(read(errorBodyOf(error), 'details')), // Google, over HTTP
+    retryInfoIn(read(error, 'statusDetails')), // Google, over gRPC
+  ]);
 }
 
-/** One header from a `Headers` or a plain object, trimmed, or `''`. */
-function header(headers: unknown, name: string): string {
-  try {
-    // Bytes and lists are never headers, and may have a million keys.
-    if (typeof headers !== 'object' || Array.isArray(headers) || ArrayBuffer.isView(headers)) return '';
-    const value =
-      // Both, lest a result with some other `get` be asked to do something.
-      typeof (headers as Headers).get === 'function' && typeof (headers as Headers).has === 'function'
-        ? (headers as Headers).get(name)
-        : read(headers, Object.keys(headers!).find((key) => key.toLowerCase() === name) ?? name);
-    return (Array.isArray(value) ? value.join(', ') : `${(value as string | null | undefined) ?? ''}`).trim();
-  } catch {
-    return '';
-  }
+/** Google's `RetryInfo`, whose delay is `'34s'` in JSON and `{ seconds, nanos }` in protobuf. */
+function retryInfoIn(details: unknown): number | undefined {
+  const delay = quietly(() =>
+    (details as unknown[] | undefined)?.map((detail) => read(detail, 'retryDelay')).find(Boolean),
+  );
+  if (typeof delay === 'string') return parseDuration(delay);
+  const [seconds, nanos] = ['seconds', 'nanos'].map((key) => quietly(() => Number(read(delay, key) ?? 0)));
+  return delay ? inSeconds(seconds! + nanos! / 1e9) : undefined;
 }

@@ -1,9 +1,8 @@
 import type { Decider } from '../engine/decisions';
 import type { Policy } from '../engine/policy';
 import { backoffRules } from '../policy/backoff-options';
-import { resolvePolicy, type NthChanceOptions } from '../policy/resolve';
-import { runRules } from '../policy/run-options';
-import { aBoolean, aFunction, checkOptions, isFunction } from '../values/check';
+import { resolvePolicy, rulesWith, type ArgumentRules, type NthChanceOptions } from '../policy/resolve';
+import { aBoolean, aFunction, checkOptions, isFunction, type Rules } from '../values/check';
 import { buildHttpDecider, isHttpFailure } from './rules';
 
 /**
@@ -21,23 +20,33 @@ export type HttpOptions<Args extends unknown[] = unknown[], Result = unknown> = 
   decider?: Decider<Args, Result> | undefined;
 };
 
-export interface HttpSettings {
+export interface HttpSettings<Extra = unknown> {
   policy: Policy;
-  options: HttpOptions;
+  options: HttpOptions & Extra;
 }
 
-const ownRules = { idempotencyKey: aBoolean, decider: aFunction };
+const sharedRules = { idempotencyKey: aBoolean, decider: aFunction };
+
+/** For an adapter's own options, beside those that all HTTP clients take. */
+export function httpRulesWith<Extra>(extra: Rules<Extra>): ArgumentRules {
+  return rulesWith<object>({ ...sharedRules, ...extra });
+}
 
 /** Checks options or a decider, and lays them over those of `base`. */
-export function resolveHttp(optionsOrDecider: object = {}, base: HttpOptions = {}): HttpSettings {
+export function resolveHttp<Extra>(
+  rules: ArgumentRules,
+  urlOf: NonNullable<Policy['urlOf']>,
+  optionsOrDecider: object = {},
+  base: HttpOptions = {},
+): HttpSettings<Extra> {
   const given: HttpOptions = isFunction(optionsOrDecider)
     ? { decider: optionsOrDecider as Decider }
-    : checkOptions(optionsOrDecider, { ...backoffRules, ...runRules, ...ownRules });
+    : checkOptions(optionsOrDecider, rules[0]);
   const options = { ...(given.decider ? withoutBackoff(base) : base), ...given };
   const [policy] = options.decider
-    ? resolvePolicy('', options.decider, options, ownRules)
-    : resolvePolicy('', buildHttpDecider(options), withoutBackoff(options), ownRules);
-  return { policy: { ...policy, isFailure: isHttpFailure }, options };
+    ? resolvePolicy('', options.decider, options, rules)
+    : resolvePolicy('', buildHttpDecider(options), withoutBackoff(options), rules);
+  return { policy: { ...policy, isFailure: isHttpFailure, urlOf }, options: options as HttpOptions & Extra };
 }
 
 function withoutBackoff(options: HttpOptions): HttpOptions {

@@ -1,15 +1,24 @@
 import { follow, unfollow, type Abortable } from '../engine/abort';
 import { isFunction } from '../values/check';
-import { read } from '../values/read';
+import { read, readOwn } from '../values/read';
 
 /** The body of a response, or of an error's response, if it is a stream that may still hold a connection. */
 export function streamOf(responseOrError: unknown): object | undefined {
-  const candidates = [['body'], ['data'], ['response', 'body'], ['response', 'data'], ['cause', 'body']];
-  return candidates
-    .map((path) => read(responseOrError, ...path))
-    .find((body) => isFunction(read(body, 'getReader')) || isFunction(read(body, 'pipe'))) as
-    object | undefined;
+  const body = read(responseOrError, 'body');
+  // A fetch Response. node-fetch warns if its `data` is read.
+  if (typeof read(responseOrError, 'bodyUsed') === 'boolean') return isStream(body) ? body : undefined;
+  const response = read(responseOrError, 'response');
+  const candidates = [
+    body,
+    readOwn(responseOrError, 'data'),
+    read(response, 'body'),
+    readOwn(response, 'data'),
+  ];
+  return [...candidates, read(responseOrError, 'cause', 'body')].find(isStream);
 }
+
+const isStream = (body: unknown): body is object =>
+  isFunction(read(body, 'getReader')) || isFunction(read(body, 'pipe'));
 
 /** Frees the connection under a body that nobody will read. One that is being read is its reader's. */
 export function release(stream: object): void {

@@ -1,12 +1,14 @@
-import { contentOf, type Outcome } from '../engine/records';
+import type { Outcome } from '../engine/records';
 import type { Run } from '../engine/run';
-import { verdictOfStatus } from '../failures/error-codes';
+import { countsAgainstService, judge } from '../failures/judge';
+import { wasRedirected } from '../failures/redirect';
+import { statusOf } from '../failures/status';
 import { isTransient, transient } from '../failures/transient';
 import { buildDecider, type BuiltInDecider, type SharedDecider } from '../policy/backoff-decider';
 import { backoffRules, type BackoffOptions } from '../policy/backoff-options';
 import { checkOptions } from '../values/check';
-import { read, statusOf } from '../values/read';
-import { wasRedirected } from './redirect';
+import { read } from '../values/read';
+import { andThen, type Awaitable } from '../values/thenable';
 
 export const KEY_HEADER = 'idempotency-key';
 
@@ -16,12 +18,11 @@ export function isIdempotentMethod(method: string): boolean {
 
 /** For plugins: a 503 is a failure and a 404 is not, whether the client returns it or throws it. */
 export function isHttpFailure(outcome: Outcome): boolean {
-  const verdict = verdictOfStatus(statusOf(contentOf(outcome)));
-  return verdict ? verdict !== 'lasting' : 'error' in outcome;
+  return countsAgainstService(judge(outcome));
 }
 
 /** fetch returns these. axios throws them, unless `validateStatus` calls them a success. */
-function isErrorResponse(value: unknown): boolean {
+function isRejection(value: unknown): boolean {
   return read(value, 'ok') === false && (statusOf(value) ?? 0) >= 400;
 }
 
@@ -46,16 +47,18 @@ export function buildHttpDecider({
     delayMultiplier: 250,
     ...options,
     retryIf: isWorthRetrying,
-    retryOnResult: async (response, run) =>
-      (isErrorResponse(response) && (await isWorthRetrying(response, run))) ||
-      !!(await retryOnResult?.(response, run)),
+    retryOnResult(response, run) {
+      const orOwn = (wanted: boolean): Awaitable<boolean> =>
+        wanted || (retryOnResult?.(response, run) ?? false);
+      return andThen(isRejection(response) && isWorthRetrying(response, run), orOwn);
+    },
   });
-  const decider: BuiltInDecider = async (run) => {
-    const decision = await backoff(run);
-    const unexplained = !decision.retry && !decision.reason && isErrorResponse(run.last.returnedValue);
-    return unexplained ? { retry: false, reason: 'not-retryable' } : decision;
-  };
-  return Object.assign(decider, { historyLimit: backoff.historyLimit });
+  const decider: BuiltInDecider = (run) =>
+    andThen(backoff(run), (decision) => {
+      const unexplained = !decision.retry && !decision.reason && isRejection(run.last.returnedValue);
+      return unexplained ? { retry: false, reason: 'not-retryable' } : decision;
+    });
+  return Object.assign(decider, backoff);
 }
 
 /** After a redirect, a refusal or a 429 says nothing of the first request, which was answered. */

@@ -1,8 +1,7 @@
+import { statusOf } from '../failures/status';
 import { show } from '../values/invalid';
-import { read, readText, statusOf, withCauses } from '../values/read';
-
-/** Makes text safe to print. */
-export type Clean = (text: string) => string;
+import { read, readText, withCauses } from '../values/read';
+import type { Clean } from './safe-text';
 
 /** What is told of an error, or of a response that stands for one. */
 export interface ErrorSummary {
@@ -49,11 +48,6 @@ function headline(error: unknown, withName: boolean): string {
 function messageOf(error: unknown): string {
   if (Object(error) === error) return readText(error, 'message');
   return typeof error === 'string' ? error : show(error);
-}
-
-/** The status of a returned value, if that is an HTTP response and not just data with a `status`. */
-export function responseStatus(value: unknown): number | undefined {
-  return read(value, 'headers') ? statusOf(value) : undefined;
 }
 
 /** A short rendering of any value. The limit on depth also ends cycles. */

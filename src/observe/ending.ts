@@ -1,13 +1,14 @@
 import { outcomeOf } from '../engine/decisions';
 import type { PluginRun } from '../engine/plugin';
-import type { ExecutionRecord, Outcome } from '../engine/records';
-import { exceededLimit } from '../values/read';
-import { responseStatus } from './describe';
+import { contentOf, type ExecutionRecord, type Outcome } from '../engine/records';
+import { endingOfAbort, judge } from '../failures/judge';
+import { isErrorResponse } from '../failures/status';
+import { read } from '../values/read';
 
 /** How a run stands. `'failed'` includes giving up on a value; `'unknown'` is records that show no end. */
 export type RunStatus = 'succeeded' | 'failed' | 'aborted' | 'running' | 'unknown';
 
-export interface Ending {
+export interface RunEnding {
   status: RunStatus;
   reason?: string | undefined;
   /** What the attempts came to, before any fallback. */
@@ -21,6 +22,8 @@ export const REASONS: Readonly<Record<string, string>> = {
   'not-retryable': 'not retryable',
   nested: 'an inner call had retried already',
   'circuit-open': 'circuit open',
+  throttled: 'refused by the throttle',
+  permanent: 'the error is permanent',
   budget: 'retry budget spent',
   'body-not-replayable': 'the body cannot be sent again',
   deadline: 'deadline passed',
@@ -33,13 +36,13 @@ const GIVING_UP = ['retries-exhausted', 'total-timeout', 'budget'];
 
 /** An error, or a response with an error status. */
 export function isBad(outcome: Outcome): boolean {
-  return 'error' in outcome || (responseStatus(outcome.returnedValue) ?? 0) >= 400;
+  return 'error' in outcome || isErrorResponse(outcome.returnedValue);
 }
 
-export function endingOfRecords(last: ExecutionRecord | undefined): Ending {
+export function endingOfRecords(last: ExecutionRecord | undefined): RunEnding {
   if (last?.aborted) {
     const outcome = { error: last.abortReason };
-    return exceededLimit(last.abortReason) === 'deadline'
+    return read(last.abortReason, 'name') === 'TimeoutError' && read(last.abortReason, 'limit') === 'deadline'
       ? { status: 'failed', reason: 'deadline', outcome }
       : { status: 'aborted', outcome };
   }
@@ -52,9 +55,10 @@ export function endingOfRecords(last: ExecutionRecord | undefined): Ending {
     : { status: 'succeeded', reason, outcome };
 }
 
-export function endingOfRun(run: PluginRun): Ending {
+export function endingOfRun(run: PluginRun): RunEnding {
   const { endedBy, outcome, usedFallback } = run;
-  if (!outcome) return { status: 'running' };
+  // After a decision to retry, a run ends only if a plugin has taken over its wait.
+  if (!outcome || (endedBy === 'decision' && run.last.decision?.retry)) return { status: 'running' };
   if (endedBy === 'abort') return { status: 'aborted', outcome };
   if (endedBy === 'exception') {
     return { status: 'failed', reason: 'exception', outcome: usedFallback ? undefined : outcome };
@@ -66,11 +70,16 @@ export function endingOfRun(run: PluginRun): Ending {
     : ending;
 }
 
-/** Whether to log and count the run as a give-up. A 404 is an answer, though `explain` shows it as a failure. */
+/**
+ * Whether to log and count the run as a give-up. A 404 is an answer and an abort is a choice, so neither is one,
+ * though `explain` shows the first as a failure.
+ */
 export function gaveUp(run: PluginRun): boolean {
   const { status, reason, outcome } = endingOfRun(run);
+  if (status === 'aborted') return endingOfAbort(contentOf(outcome!)) === 'failed';
   if (status !== 'failed') return false;
-  return (
-    !outcome || run.endedBy !== 'decision' || run.policy.isFailure(outcome) || GIVING_UP.includes(reason!)
-  );
+  if (!outcome || run.endedBy !== 'decision') return true;
+  const ending = judge(outcome, run.args);
+  if (ending === 'cancelled') return false;
+  return (ending !== 'ok' && ending !== 'own-fault') || GIVING_UP.includes(reason!);
 }

@@ -14,15 +14,25 @@ export function explain(source: unknown, options: InspectOptions = {}): string {
   const { executions, omitted, attempts, status, error } = summary;
   if (status === 'unknown' && !attempts) return 'no recorded attempts';
 
+  const wasHeld = executions.some(({ heldFor }) => heldFor !== undefined);
   const rows = executions.map((attempt) => [
     String(attempt.number),
+    ...(wasHeld ? [attempt.heldFor === undefined ? '-' : describeDuration(attempt.heldFor)] : []),
     describeDuration(attempt.start),
     describeDuration(attempt.duration),
     ...(options.includeArgs ? [attempt.args!] : []),
     attempt.value ?? attempt.outcome,
     describeDecision(attempt, attempt === executions.at(-1) ? summary : undefined),
   ]);
-  const heading = ['#', 'start', 'took', ...(options.includeArgs ? ['args'] : []), 'outcome', 'decision'];
+  const heading = [
+    '#',
+    ...(wasHeld ? ['held'] : []),
+    'start',
+    'took',
+    ...(options.includeArgs ? ['args'] : []),
+    'outcome',
+    'decision',
+  ];
   const lines = rows.length ? align([heading, ...rows]) : [];
   if (omitted) lines.splice(2, 0, `… ${countAttempts(omitted)} not kept`);
   if (attempts > executions.length + omitted) lines.push(`attempt ${attempts} is in flight`);

@@ -31,6 +31,7 @@ export function logging(logger: Logger = console, options: InspectOptions = {}):
   }
 
   return {
+    neverAborts: true,
     onRetry: (run) =>
       void quietly(() => {
         const attempt = summarizeLast(run, shown);

@@ -9,22 +9,17 @@ import {
   type Span,
   type TracerProvider,
 } from '@opentelemetry/api';
+import type { AttemptEnd } from '../engine/attempt';
 import type { Plugin, PluginRun } from '../engine/plugin';
 import { contentOf, type Outcome } from '../engine/records';
-import { watchAttempt } from '../plugins/watch-attempt';
+import { countsAgainstService, judgeAttempt } from '../failures/judge';
 import { checkOptions, isFunction, type Rules } from '../values/check';
 import { quietly } from '../values/quietly';
-import { read, withoutUndefined } from '../values/read';
+import { read, readText, withoutUndefined } from '../values/read';
 import { describeError, type ErrorSummary } from './describe';
 import { gaveUp } from './ending';
-import {
-  cleanerFor,
-  inspectRules,
-  nameOf,
-  summarizeEnd,
-  summarizeLast,
-  type InspectOptions,
-} from './summary';
+import { cleanerFor } from './safe-text';
+import { inspectRules, nameOf, summarizeEnd, summarizeLast, type InspectOptions } from './summary';
 
 /** The options of `tracing`. */
 export interface TracingOptions extends InspectOptions {
@@ -41,6 +36,9 @@ const rules: Rules<TracingOptions> = {
 };
 
 const SCOPE = 'nthchance';
+
+/** Classes that say nothing of the kind of error, so that its status or code tells more. */
+const GENERIC_CLASSES = ['Error', 'Object', 'String', 'DOMException'];
 
 type Counters = Record<'attempts' | 'retries' | 'give_ups', Counter>;
 
@@ -65,15 +63,23 @@ export function tracing(options: TracingOptions = {}): Plugin {
     });
   }
 
-  function endAttempt(span: Span, run: PluginRun, outcome: Outcome, cancelled: boolean): void {
-    const content = contentOf(outcome);
-    if (cancelled) span.setAttribute('nthchance.aborted', true);
-    else if (run.policy.isFailure(outcome)) {
-      markFailed(span, describeError(content, cleanerFor([run.args, run.executions[0]?.args], shown)));
+  function endAttempt(span: Span, run: PluginRun, end: AttemptEnd): void {
+    const { outcome, started } = end;
+    // An attempt that a plugin refused, or that timed out in a queue, has failed for whoever reads the trace.
+    const ending = judgeAttempt({ ...end, started: true }, run);
+    if (ending === 'cancelled') span.setAttribute('nthchance.aborted', true);
+    else if (countsAgainstService(ending) || (!started && 'error' in outcome)) {
+      markFailed(
+        span,
+        outcome,
+        describeError(contentOf(outcome), cleanerFor([run.args, run.executions[0]?.args], shown)),
+      );
     }
   }
 
   return {
+    neverAborts: true,
+
     wrapRun(run, next) {
       const span = startSpan(nameOf(run, shown), {});
       if (span) callSpans.set(run, span);
@@ -83,15 +89,11 @@ export function tracing(options: TracingOptions = {}): Plugin {
     wrapAttempt(run, attempt, next) {
       count('attempts', run);
       const span = startSpan(`${nameOf(run, shown)} attempt`, { 'nthchance.attempt': attempt.number });
-      return watchAttempt(
-        run,
-        attempt,
-        () => within(span, next),
-        (outcome, cancelled) => {
-          quietly(() => span && endAttempt(span, run, outcome, cancelled));
-          quietly(() => span?.end());
-        },
-      );
+      run.onAttemptEnd(attempt, (end) => {
+        quietly(() => span && endAttempt(span, run, end));
+        quietly(() => span?.end());
+      });
+      return within(span, next);
     },
 
     onRetry(run) {
@@ -123,7 +125,7 @@ export function tracing(options: TracingOptions = {}): Plugin {
         }
         if (!gaveUp(run)) return;
         count('give_ups', run, prefixed({ reason }));
-        if (span && !fallback) markFailed(span, error ?? { text: reason! });
+        if (span && !fallback) markFailed(span, run.outcome!, error ?? { text: reason! });
       });
       quietly(() => span?.end());
     },
@@ -131,12 +133,12 @@ export function tracing(options: TracingOptions = {}): Plugin {
 }
 
 function createCounters(provider: MeterProvider): Counters {
-  const create = (name: string, description: string): Counter =>
-    provider.getMeter(SCOPE).createCounter(`${SCOPE}.${name}`, { description });
+  const create = (name: string, unit: string, description: string): Counter =>
+    provider.getMeter(SCOPE).createCounter(`${SCOPE}.${name}`, { unit, description });
   return {
-    attempts: create('attempts', 'Attempts that started'),
-    retries: create('retries', 'Retries that were decided on'),
-    give_ups: create('give_ups', 'Calls that gave up, by reason'),
+    attempts: create('attempts', '{attempt}', 'Attempts that started'),
+    retries: create('retries', '{retry}', 'Retries that were decided on'),
+    give_ups: create('give_ups', '{call}', 'Calls that gave up, by reason'),
   };
 }
 
@@ -145,9 +147,13 @@ function within<Value>(span: Span | undefined, work: () => Value): Value {
 }
 
 /** Not `recordException`, which would export the raw message and the stack, secrets included. */
-function markFailed(span: Span, { text, name, code, status }: ErrorSummary): void {
+function markFailed(span: Span, outcome: Outcome, { text, name, code, status }: ErrorSummary): void {
   span.setStatus({ code: SpanStatusCode.ERROR, message: text });
-  span.setAttribute('error.type', status && status >= 400 ? String(status) : (code ?? name ?? '_OTHER'));
+  // Many SDKs leave `name` as "Error" in their subclasses.
+  const className = 'error' in outcome ? readText(outcome.error, 'constructor', 'name') : '';
+  const specific = [className, name].find((type) => type && !GENERIC_CLASSES.includes(type));
+  const byStatus = status && status >= 400 ? String(status) : undefined;
+  span.setAttribute('error.type', specific ?? byStatus ?? code ?? name ?? '_OTHER');
 }
 
 function prefixed(fields: Attributes): Attributes {

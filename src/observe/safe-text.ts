@@ -1,36 +1,70 @@
+import { HIDDEN, hideCredentials, hideInUrl } from './credentials';
+import { quotedIn, stringsIn } from './secrets';
+import type { InspectOptions } from './summary';
+
 const LONGEST_LINE = 120;
-const LONGEST_INPUT = 20_000;
-const HIDDEN = '[hidden]';
+
+/** Hiding makes a text shorter, so more of it is looked at than can be shown. */
+const LONGEST_INPUT = 1000;
 
 /** Control characters, line separators, and the marks that reorder text on screen. */
 const UNPRINTABLE = /[\p{Cc}\p{Cs}\u2028\u2029\u061c\u200e\u200f\u202a-\u202e\u2066-\u2069]/gu;
 
-/** One short, inert line, without the given secrets or what is secret in a URL. */
-export function safeText(text: string, secrets: readonly string[] = [], includeUrls = false): string {
-  let line = secrets.reduce((rest, secret) => rest.replaceAll(secret, HIDDEN), text);
-  // A URL that the cut goes through is dropped: half of it might no longer show that its credentials are credentials.
-  if (line.length > LONGEST_INPUT) {
-    const words = line.slice(0, LONGEST_INPUT).split(' ');
-    if (words.at(-1)!.includes('://')) words.pop();
-    line = `${words.join(' ')}…`;
+/** How Node names the host that it could not reach. An operator needs that, even if it was an argument. */
+const UNREACHABLE_HOST = /\b((?:getaddrinfo|connect|query[A-Z]\w*) E[A-Z_]+ [\w.:-]+)/;
+
+/** What a message may keep when the arguments were too large to search: a status, a code or the name of a class. */
+const LABEL =
+  /^(?:HTTP \d{3}|(?:E[A-Z]{3,15}|(?:ERR|UND_ERR|EAI|ER)_[A-Z_]+|[A-Z][A-Za-z]*(?:Error|Exception)|Error)(?= |$))/;
+
+/** Makes text safe to print. */
+export type Clean = (text: string) => string;
+
+/** Hides what the options do not ask for, the strings in these arguments among it. */
+export function cleanerFor(args: unknown[], { includeArgs, includeUrls = false }: InspectOptions): Clean {
+  let searched: { strings: string[] | undefined } | undefined;
+
+  function hideArguments(text: string): string {
+    const { strings } = (searched ??= { strings: includeArgs ? [] : stringsIn(args) });
+    if (!strings) return keepLabel(text);
+    return quotedIn(text, strings, includeUrls).reduce(
+      (rest, secret) => rest.replaceAll(secret, HIDDEN),
+      text,
+    );
   }
-  if (!includeUrls) line = line.replace(/\S+/g, hideInUrl);
-  line = line.replace(/\b(Bearer|Basic) [\w.~+/=-]*[\d_.=-][\w.~+/=-]*/g, `$1 ${HIDDEN}`);
-  line = line
+
+  return (text) => {
+    const parts = startOf(text).split(UNREACHABLE_HOST);
+    const withoutArguments = parts
+      .map((part, index) => (index % 2 || !part ? part : hideArguments(part)))
+      .join('');
+    return safeText(hideCredentials(withoutArguments), includeUrls);
+  };
+}
+
+function keepLabel(text: string): string {
+  const label = LABEL.exec(text)?.[0] ?? '';
+  return label === text || text.length < 6
+    ? text
+    : `${label} ${HIDDEN}`.trimStart() + (text.endsWith(' ') ? ' ' : '');
+}
+
+/** One short, inert line, without what is secret in a URL. */
+export function safeText(text: string, includeUrls = false): string {
+  const start = startOf(text);
+  const line = (includeUrls ? start : start.replace(/\S+/g, hideInUrl))
     .slice(0, 2 * LONGEST_LINE)
     .replace(/[\t\r\n]+/g, ' ')
     .replace(UNPRINTABLE, escape);
   return line.length > LONGEST_LINE ? `${line.slice(0, LONGEST_LINE - 1).replace(/\p{Cs}$/u, '')}…` : line;
 }
 
-function hideInUrl(word: string): string {
-  const scheme = word.indexOf('://');
-  const at = word.lastIndexOf('@');
-  const query = word.search(scheme < 0 ? /[?&][\w.%[\]-]+=/ : /[?#]/);
-  // An "@" after the "?" is in the query, or the "?" is in a password. Either way, hide it all.
-  if (scheme >= 0 && query >= 0 && at > query) return word.slice(0, scheme + 3) + HIDDEN;
-  const start = query < 0 ? word : word.slice(0, query + 1) + HIDDEN;
-  return scheme >= 0 && at > scheme ? start.slice(0, scheme + 3) + HIDDEN + start.slice(at) : start;
+/** A URL that the cut goes through is dropped: half of it might no longer show that its credentials are credentials. */
+function startOf(text: string): string {
+  if (text.length <= LONGEST_INPUT + 1) return text;
+  const words = text.slice(0, LONGEST_INPUT).split(' ');
+  if (words.at(-1)!.includes('://')) words.pop();
+  return `${words.join(' ')}…`;
 }
 
 function escape(character: string): string {

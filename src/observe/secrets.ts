@@ -1,42 +1,71 @@
+import { show } from '../values/invalid';
+import { quietly } from '../values/quietly';
+import { read } from '../values/read';
+import { valuesIn } from '../values/values-in';
+
 /** Shorter strings are too likely to be ordinary words of a message. */
 const SHORTEST = 6;
-const MOST_VALUES = 500;
-const LONGEST_TO_SPLIT = 10_000;
 
-/** The parts of a string that an error may quote alone: a value in a query or cookie, a password, a token. */
-const PARTS = [/=([^&;\s#]+)/g, /:\/\/[^:/]*:([^@/]+)@/g, /^\w+ (\S+)$/g, /([\w.~+-]{12,})/g];
+/** So many characters in a row are a quote, and no coincidence. */
+const TELLING_START = 24;
 
-/** The strings within a call's arguments, longest first. Errors often quote what they were given. */
-export function secretsIn(args: unknown, includeUrls: boolean): string[] {
-  const secrets = new Set<string>();
-  const values = new Set<unknown>([args]);
-  for (const value of values) {
-    if (typeof value !== 'string') {
-      for (const member of membersOf(value)) if (values.size < MOST_VALUES) values.add(member);
-    } else if (!includeUrls || !/:\/\/|\?\w+=/.test(value)) {
-      secrets.add(value);
-      if (value.length > LONGEST_TO_SPLIT) continue;
-      for (const pattern of PARTS) {
-        for (const [, part] of value.matchAll(pattern)) if (!/^[A-Z]?[a-z]+$/.test(part!)) secrets.add(part!);
-      }
+/** Searching more than this would hold up the event loop, so the whole message is hidden in its place. */
+const MOST_VALUES = 20_000;
+const MOST_CHARACTERS = 4_000_000;
+
+/** Two ways to cut a message into words that may be a part of an argument: with and without punctuation inside. */
+const WORDS = [/[\w.~+-]+/g, /[^\s"'`()<>[\]{},;=]+/g];
+const PLAIN_WORD = /^[A-Z]?[a-z]+$/;
+const URL_START = /\b[a-z][a-z\d+.-]{0,20}:\/\/(?:([^\s/]{0,500})@)?[^\s/?#]{0,300}/gi;
+
+/** The strings within a call's arguments, or `undefined` if there are too many to search. */
+export function stringsIn(args: unknown): string[] | undefined {
+  const strings: string[] = [];
+  const objects = new Set<object>([[args]]);
+  let values = 0;
+  let characters = 0;
+  for (const object of objects) {
+    for (const value of membersToSearch(object)) {
+      if (typeof value === 'string') characters += value.length;
+      if (++values > MOST_VALUES || characters > MOST_CHARACTERS) return undefined;
+      if (typeof value === 'string' && value.length >= SHORTEST) strings.push(value);
+      else if (typeof value === 'object' && value) objects.add(value);
     }
   }
-  return [...secrets].filter((secret) => secret.length >= SHORTEST).sort((a, b) => b.length - a.length);
+  return strings;
 }
 
-/** What an object holds, found without running its getters. */
-function membersOf(value: unknown): unknown[] {
-  if (typeof value !== 'object' || !value || ArrayBuffer.isView(value)) return [];
-  try {
-    if (Array.isArray(value)) return value.slice(0, MOST_VALUES) as unknown[];
-    if (value instanceof URL) return [value.href];
-    if (value instanceof Request) return [value.url, value.headers];
-    if (value instanceof Headers || value instanceof URLSearchParams || value instanceof Map) {
-      return [...value.values()] as unknown[];
-    }
-    const keys = Object.keys(value).slice(0, MOST_VALUES);
-    return keys.map((key) => Object.getOwnPropertyDescriptor(value, key)!.value as unknown);
-  } catch {
-    return [];
-  }
+function membersToSearch(object: object): Iterable<unknown> {
+  const tag = quietly(() => show(object));
+  if (tag === '[object URL]') return [read(object, 'href')];
+  return tag === '[object Request]' ? [read(object, 'url'), read(object, 'headers')] : valuesIn(object);
+}
+
+/**
+ * What a message quotes of these strings, longest first: a whole one, or a part such as a token within a URL or a JSON
+ * text. The host of a URL is no secret.
+ */
+export function quotedIn(text: string, strings: readonly string[], includeUrls: boolean): string[] {
+  const words = WORDS.flatMap((pattern) => text.match(pattern) ?? [])
+    .map((word) => word.replace(/[.:!?]{1,5}$/, ''))
+    .filter((word) => word.length >= SHORTEST && !PLAIN_WORD.test(word));
+  const hidden = includeUrls ? strings.filter((string) => !/:\/\/|\?\w+=/.test(string)) : strings;
+  const whole = hidden.map((string) => quotedStart(text, string)).filter((quote) => quote !== '');
+  const searched = words.length ? withoutHosts(hidden.join('\n')) : '';
+  const parts = [...new Set(words)].filter((word) => searched.includes(word));
+  return [...whole, ...parts].sort((a, b) => b.length - a.length);
+}
+
+/** All of `string` if the text has it. If the text has only a long start of it, as when either was cut short, that start. */
+function quotedStart(text: string, string: string): string {
+  const index = text.indexOf(string.length > TELLING_START ? string.slice(0, TELLING_START) : string);
+  if (index < 0) return '';
+  if (text.includes(string)) return string;
+  let length = 0;
+  while (length < string.length && text[index + length] === string[length]) length++;
+  return string.slice(0, length);
+}
+
+function withoutHosts(text: string): string {
+  return text.includes('://') ? text.replace(URL_START, '$1 ') : text;
 }

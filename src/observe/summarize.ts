@@ -1,6 +1,6 @@
-import { LATEST_RUN, runOf } from '../engine/history';
 import type { PluginRun } from '../engine/plugin';
-import type { ExecutionRecord } from '../engine/records';
+import { isRecord, type ExecutionRecord } from '../engine/records';
+import { LATEST_RUN, runOf } from '../engine/registry';
 import { checkOptions } from '../values/check';
 import { read, withCauses } from '../values/read';
 import { inspectRules, summarizeAttempt, summarizeEnd, type InspectOptions, type Summary } from './summary';
@@ -35,8 +35,5 @@ function findRun(source: unknown): PluginRun | undefined {
 }
 
 function isRecords(source: unknown): source is readonly ExecutionRecord[] {
-  const isRecord = (record: unknown): boolean =>
-    ['startTime', 'finishTime'].every((time) => typeof read(record, time) === 'bigint') &&
-    Array.isArray(read(record, 'args'));
   return isRecord(read(source, 0)) && Array.isArray(source) && source.every(isRecord);
 }

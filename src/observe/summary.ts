@@ -1,12 +1,13 @@
 import { toMilliseconds } from '../engine/clock';
 import { outcomeOf } from '../engine/decisions';
 import type { PluginRun } from '../engine/plugin';
-import { contentOf, type ExecutionRecord } from '../engine/records';
+import { contentOf, dueTime, type ExecutionRecord } from '../engine/records';
+import { responseStatus } from '../failures/status';
 import { aBoolean, type Rules } from '../values/check';
-import { describeError, describeValue, responseStatus, type Clean, type ErrorSummary } from './describe';
+import { hideSchemes } from './credentials';
+import { describeError, describeValue, type ErrorSummary } from './describe';
 import { endingOfRecords, endingOfRun, isBad, REASONS, type RunStatus } from './ending';
-import { safeText } from './safe-text';
-import { secretsIn } from './secrets';
+import { cleanerFor, safeText, type Clean } from './safe-text';
 
 /** What to show of the things that may hold secrets. */
 export interface InspectOptions {
@@ -31,6 +32,8 @@ export interface AttemptSummary {
   /** From the start of the call. */
   start: number;
   duration: number;
+  /** For how long a plugin held the attempt before it started. Absent if none did. */
+  heldFor?: number;
   /** `'ok'`, a response's status, or the error's text. */
   outcome: string;
   /** Present for an error, or a response with an error status. */
@@ -60,12 +63,6 @@ export interface Summary {
   executions: AttemptSummary[];
 }
 
-/** Hides what the options do not ask for, the strings in these arguments among it. */
-export function cleanerFor(args: unknown[], { includeArgs, includeUrls = false }: InspectOptions): Clean {
-  let secrets: string[] | undefined;
-  return (text) => safeText(text, includeArgs ? [] : (secrets ??= secretsIn(args, includeUrls)), includeUrls);
-}
-
 /** `first` is the run's first record, which has the call's start and its original arguments. */
 export function summarizeAttempt(
   record: ExecutionRecord,
@@ -81,18 +78,24 @@ export function summarizeAttempt(
   const status = responseStatus(record.returnedValue);
   return {
     number,
-    start: toMilliseconds(record.startTime - first.startTime),
+    start: toMilliseconds(record.startTime - dueTime(first)),
     duration: toMilliseconds(record.finishTime - record.startTime),
+    ...(record.heldFor !== undefined && { heldFor: record.heldFor }),
     outcome: error?.text ?? (status ? `HTTP ${status}` : 'ok'),
     ...(error && { error }),
     ...(record.decision && { decision: summarizeDecision(record, first, clean) }),
     ...(record.aborted && { aborted: true }),
-    ...(options.includeArgs && { args: clean(describeValue(record.args, 4)) }),
+    ...(options.includeArgs && { args: showValue(record.args, 4, options) }),
     ...(options.includeValues &&
       !('error' in record) && {
-        value: safeText(describeValue(record.returnedValue), [], options.includeUrls),
+        value: showValue(record.returnedValue, 3, options),
       }),
   };
+}
+
+/** What was asked for is shown, but for the token in an `Authorization` header. */
+function showValue(value: unknown, depth: number, { includeUrls }: InspectOptions): string {
+  return safeText(hideSchemes(describeValue(value, depth)), includeUrls);
 }
 
 /** The run's latest attempt, which must have finished. */
@@ -102,7 +105,7 @@ export function summarizeLast(run: PluginRun, options: InspectOptions): AttemptS
 
 /** The run's name, safe to print. Plain records have no run. */
 export function nameOf(run: PluginRun | undefined, options: InspectOptions): string {
-  return safeText(String(run?.name ?? 'call'), [], options.includeUrls);
+  return safeText(hideSchemes(String(run?.name ?? 'call')), options.includeUrls);
 }
 
 function summarizeDecision(
@@ -141,7 +144,7 @@ export function summarizeEnd(
     ...(outcome && isBad(outcome) && { error: describeError(contentOf(outcome), clean) }),
     ...(run?.usedFallback && run.outcome && !('error' in run.outcome) && { fallback: true }),
     attempts: run?.attempt ?? records.length,
-    elapsed: run?.elapsed ?? (last ? toMilliseconds(last.finishTime - first!.startTime) : 0),
+    elapsed: run?.elapsed ?? (last ? toMilliseconds(last.finishTime - dueTime(first!)) : 0),
   };
 }
 

@@ -76,6 +76,7 @@ export function retryBudget(options: BudgetOptions = {}): Plugin {
   }
 
   return {
+    neverAborts: true,
     wrapRun(_run, next) {
       calls.add();
       allowance += ratio;

@@ -1,5 +1,7 @@
+import type { AttemptEnd } from '../engine/attempt';
 import { systemClock, toMilliseconds, type Clock } from '../engine/clock';
 import type { Plugin } from '../engine/plugin';
+import { contentOf } from '../engine/records';
 import { createRing, join, leave, type Link } from '../engine/ring';
 import { aClock, aDuration, aPositiveCount, check, checkOptions, isCount, type Rules } from '../values/check';
 import { BulkheadFullError } from './refusals';
@@ -34,9 +36,12 @@ const rules: Rules<BulkheadOptions> = {
   clock: aClock,
 };
 
-interface Ticket extends Link {
+/** An attempt's claim on a slot. */
+interface Ticket {
+  holdsSlot: boolean;
   /** Set while it waits in the queue. */
-  admit?: (() => void) | undefined;
+  place?: Link<Ticket> | undefined;
+  wake?: () => void;
 }
 
 /**
@@ -46,15 +51,16 @@ interface Ticket extends Link {
 export function bulkhead(options: BulkheadOptions): Bulkhead {
   const { limit, queue = 0, grace = 10_000, clock = systemClock } = checkOptions(options, rules);
   check('option "limit"', limit, aPositiveCount);
-  const holders = new Set<Ticket>();
-  /** The holders whose attempts were abandoned, with when, oldest first. */
+  let active = 0;
+  /** The tickets that hold a slot though their attempts were abandoned, with when that was, oldest first. */
   const abandoned = new Map<Ticket, bigint>();
-  const line = createRing();
+  const line = createRing<Ticket>();
   let queued = 0;
   let cancelTimer: (() => void) | undefined;
 
   /** Takes back overdue slots and fills free ones. A timer runs only while somebody is waiting for it. */
   function advance(): void {
+    if (!queued && !abandoned.size && !cancelTimer) return;
     cancelTimer?.();
     let nextDue = Infinity;
     for (const [ticket, since] of abandoned) {
@@ -63,26 +69,46 @@ export function bulkhead(options: BulkheadOptions): Bulkhead {
         nextDue = left;
         break;
       }
-      abandoned.delete(ticket);
-      holders.delete(ticket);
+      release(ticket);
     }
-    while (queued && holders.size < limit) {
-      holders.add(line.newer);
-      dequeue(line.newer);
+    while (queued && active < limit) {
+      const ticket = line.newer.item!;
+      take(ticket);
+      dequeue(ticket);
     }
     cancelTimer = queued && nextDue < Infinity ? clock.setTimer(advance, nextDue) : undefined;
   }
 
+  function take(ticket: Ticket): void {
+    ticket.holdsSlot = true;
+    active++;
+  }
+
+  function release(ticket: Ticket): void {
+    if (ticket.holdsSlot) active--;
+    ticket.holdsSlot = false;
+    if (abandoned.size) abandoned.delete(ticket);
+  }
+
+  function enqueue(ticket: Ticket): Promise<void> {
+    return new Promise((resolve) => {
+      ticket.wake = resolve;
+      ticket.place = join(line, ticket);
+      queued++;
+      advance();
+    });
+  }
+
   function dequeue(ticket: Ticket): void {
     queued--;
-    leave(ticket);
-    ticket.admit!();
-    ticket.admit = undefined;
+    leave(ticket.place!);
+    ticket.place = undefined;
+    ticket.wake!();
   }
 
   function freeSlots(): number {
     advance();
-    return limit - holders.size;
+    return limit - active;
   }
 
   return {
@@ -92,32 +118,26 @@ export function bulkhead(options: BulkheadOptions): Bulkhead {
     get queued() {
       return queued;
     },
-    async wrapAttempt(_run, { signal }, next) {
-      signal.throwIfAborted();
-      const ticket: Ticket = createRing();
-      const onAbort = (): void => {
-        if (ticket.admit) dequeue(ticket);
-        else abandoned.set(ticket, clock.now());
+    neverAborts: true,
+    async wrapAttempt(run, attempt, next) {
+      const ticket: Ticket = { holdsSlot: false };
+      let end: AttemptEnd | undefined;
+      run.onAttemptEnd(attempt, (ended) => {
+        end = ended;
+        if (ticket.place) dequeue(ticket);
+        else if (ticket.holdsSlot) abandoned.set(ticket, clock.now());
         advance();
-      };
-      signal.addEventListener('abort', onAbort);
+      });
       try {
-        if (freeSlots()) holders.add(ticket);
-        else if (queued >= queue) throw new BulkheadFullError();
-        else {
-          await new Promise<void>((resolve) => {
-            ticket.admit = resolve;
-            join(line, ticket);
-            queued++;
-            advance();
-          });
-          signal.throwIfAborted();
+        if (!end) {
+          if (freeSlots()) take(ticket);
+          else if (queued < queue) await enqueue(ticket);
+          else throw new BulkheadFullError();
         }
+        if (end) throw contentOf(end.outcome);
         return await next();
       } finally {
-        signal.removeEventListener('abort', onAbort);
-        holders.delete(ticket);
-        abandoned.delete(ticket);
+        release(ticket);
         advance();
       }
     },

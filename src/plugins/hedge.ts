@@ -1,9 +1,9 @@
 import type { Attempt } from '../engine/attempt';
 import { AbortError } from '../engine/errors';
 import type { Plugin, PluginRun } from '../engine/plugin';
-import type { Outcome } from '../engine/records';
+import { contentOf, type Outcome } from '../engine/records';
+import { judge } from '../failures/judge';
 import { aFiniteDuration, aPositiveCount, check, checkOptions, type Rules } from '../values/check';
-import { isRefusal } from './refusals';
 
 /** The options of `hedge`. */
 export interface HedgeOptions {
@@ -25,11 +25,10 @@ export function hedge(options: HedgeOptions): Plugin {
 
   function race(
     run: PluginRun,
-    { signal }: Attempt,
+    attempt: Attempt,
     next: (signal: AbortSignal) => Promise<unknown>,
   ): Promise<unknown> {
     return new Promise((resolve, reject) => {
-      signal.throwIfAborted();
       const controllers: AbortController[] = [];
       let running = 0;
       let failure: [Outcome, AbortController] | undefined;
@@ -38,10 +37,8 @@ export function hedge(options: HedgeOptions): Plugin {
 
       function stopAll(reason: unknown, except?: AbortController): void {
         cancelTimer?.();
-        signal.removeEventListener('abort', onAbort);
         for (const controller of controllers) if (controller !== except) controller.abort(reason);
       }
-      const onAbort = (): void => stopAll(signal.reason);
 
       function decide(outcome: Outcome, winner: AbortController): void {
         decided = true;
@@ -54,9 +51,11 @@ export function hedge(options: HedgeOptions): Plugin {
       function land(outcome: Outcome, controller: AbortController): void {
         running--;
         if (decided) return;
-        if (!run.policy.isFailure(outcome)) return decide(outcome, controller);
+        const ending = judge(outcome, run.args);
+        // A 404 is an answer, and every copy would get the same.
+        if (ending === 'ok' || ending === 'own-fault') return decide(outcome, controller);
         // The decider should hear of a real failure, not of a copy that was refused.
-        if (!failure || isRefusal(failure[0])) failure = [outcome, controller];
+        if (!failure || judge(failure[0]) === 'never-started') failure = [outcome, controller];
         // With nothing left to wait for, trying again is the decider's business, and its backoff's.
         if (!running) decide(...failure);
       }
@@ -83,10 +82,18 @@ export function hedge(options: HedgeOptions): Plugin {
         launch();
       }
 
-      signal.addEventListener('abort', onAbort);
-      launch();
+      run.onAttemptEnd(attempt, ({ outcome }) => {
+        if (decided) return;
+        decided = true;
+        stopAll(contentOf(outcome));
+        reject(contentOf(outcome));
+      });
+      if (!decided) launch();
     });
   }
 
-  return { wrapAttempt: (run, attempt, next) => (run.idempotent ? race(run, attempt, next) : next()) };
+  return {
+    neverAborts: true,
+    wrapAttempt: (run, attempt, next) => (run.idempotent ? race(run, attempt, next) : next()),
+  };
 }

@@ -1,5 +1,7 @@
-import { contentOf, type Outcome } from '../engine/records';
-import { readText } from '../values/read';
+import type { PluginRun } from '../engine/plugin';
+import { registry } from '../engine/registry';
+import { judge } from '../failures/judge';
+import { read } from '../values/read';
 
 /** A circuit breaker refused the attempt. `cause` is the call's previous error, if it had one. */
 export class CircuitOpenError extends Error {
@@ -22,10 +24,26 @@ export class BulkheadFullError extends Error {
   }
 }
 
-/** A refusal never reached the other side, so it says nothing of its health. */
-export function isRefusal(outcome: Outcome): boolean {
-  return (
-    'error' in outcome &&
-    ['CircuitOpenError', 'BulkheadFullError'].includes(readText(contentOf(outcome), 'name'))
-  );
+/** A throttle refused the attempt, as it could not have been served in time. */
+export class ThrottledError extends Error {
+  override readonly name = 'ThrottledError';
+  /** Milliseconds until the throttle expects to let attempts through, if it knows. */
+  readonly wait: number | undefined;
+
+  constructor(
+    message = 'the throttle refused the attempt',
+    options?: { wait?: number | undefined; cause?: unknown },
+  ) {
+    super(message, options);
+    this.wait = options?.wait;
+    // Known by this mark and not by its name, which users' own errors for a 429 may have too.
+    registry.stops.set(this, 'throttled');
+  }
+}
+
+/** The `cause` for a refusal. Never an earlier refusal: a run that is refused for hours would chain them all. */
+export function lastErrorOf({ last }: PluginRun): { cause: unknown } | undefined {
+  if (!last || !('error' in last)) return undefined;
+  const cause = judge(last) === 'never-started' ? read(last.error, 'cause') : last.error;
+  return cause === undefined ? undefined : { cause };
 }

@@ -1,16 +1,19 @@
 import type { Decider, DeciderOutcome } from '../engine/decisions';
-import type { OrderedRun } from '../engine/history';
+import { Execution } from '../engine/execution';
+import type { PluginRun } from '../engine/plugin';
 import { contentOf } from '../engine/records';
-import type { Run } from '../engine/run';
+import { snapshotOf, type Run } from '../engine/run';
+import { reasonToStop } from '../failures/permanent';
 import { aDuration, check, checkOptions } from '../values/check';
 import { isDuration, LONGEST_WAIT } from '../values/durations';
 import { isThenable, type Awaitable } from '../values/thenable';
 import { backoffRules, type BackoffOptions } from './backoff-options';
 import { waitRange } from './jitter';
 import { isNestedFailure } from './nested';
+import { streakOf } from './streak';
 
-/** A decider that counts by `run.attempt`, and so names a limit for the history. */
-export type BuiltInDecider = Decider & { historyLimit?: number };
+/** A decider that tells the engine how much history it needs, and a stream whether it has a `resetAfter`. */
+export type BuiltInDecider = Decider & { historyLimit?: number; resetAfter?: number | undefined };
 
 /** A decider that fits every function whose arguments and result its options can take. */
 export type SharedDecider<Args extends unknown[], Result> = <A extends Args, R extends Result>(
@@ -23,7 +26,7 @@ const stop = (reason: string): DeciderOutcome => ({ retry: false, reason });
 
 /**
  * The default decider, which `.with(options)` builds. A custom decider can handle its one special case and
- * hand the rest to this. It holds no state, and carries rewritten arguments forward.
+ * hand the rest to this. Any number of runs can share it, and it carries rewritten arguments forward.
  */
 export function backoffDecider<Args extends unknown[] = unknown[], Result = unknown>(
   options: BackoffOptions<Args, Result> = {},
@@ -37,7 +40,8 @@ export function buildDecider({
   delayMultiplier = 1000,
   maxDelay = 10_000,
   maxDelayVariation = 0,
-  totalTimeout = 30_000,
+  totalTimeout,
+  resetAfter,
   // With 0, enough doublings would give 0 × Infinity, which is NaN.
   backoff = (run) => delayMultiplier && delayMultiplier * 2 ** (run.attempt - 1),
   jitter = 0,
@@ -47,14 +51,17 @@ export function buildDecider({
   retryNested = true,
   random = () => Math.random(),
 }: BackoffOptions): BuiltInDecider {
-  function nextDelay(run: Run): number {
-    const wait = typeof backoff === 'number' ? backoff : backoff(run, random);
+  function nextDelay(run: Run, attempt: number): number {
+    // After a reset, a strategy must see the first attempt again.
+    const seen =
+      attempt < run.attempt ? { ...snapshotOf(run), attempt, ...(attempt < 2 && { lastDelay: 0 }) } : run;
+    const wait = typeof backoff === 'number' ? backoff : backoff(seen, random);
     check('the result of "backoff"', wait, aDuration);
     const [low, high] = waitRange(wait, jitter, maxDelayVariation, maxDelay);
     const draw = low < high ? random() : 0;
-    const delay = Math.min(low + draw * (high - low), high);
+    const delay = Math.min(low + draw * (high - low), high, Math.floor(maxDelay));
     const hint = delayHint?.(contentOf(run.last));
-    if (!isDuration(hint)) return delay;
+    if (!isDuration(hint) || isHeldFor(hint, run)) return delay;
     // Clients that were all given one hint are spread too, but only later, and by no more than the hint.
     return Math.max(delay, Math.min(hint + draw * Math.min(high - low, hint), LONGEST_WAIT));
   }
@@ -62,12 +69,15 @@ export function buildDecider({
   function decide(run: Run, wanted: boolean): DeciderOutcome {
     const { last } = run;
     if (!wanted) return 'error' in last ? stop('not-retryable') : SETTLE;
-    if (!retryNested && isNestedFailure(last.error, run as OrderedRun)) return stop('nested');
+    if (!retryNested && isNestedFailure(last.error, run as Execution)) return stop('nested');
     const allowed = typeof retries === 'number' ? retries : retries(run);
     check('the result of "retries"', allowed, aDuration);
-    if (run.attempt > allowed) return stop('retries-exhausted');
-    const delay = nextDelay(run);
-    if (run.elapsed + delay > totalTimeout || delay >= run.remaining) return stop('total-timeout');
+    const [attempts, spent] = streakOf(run, resetAfter);
+    if (attempts > allowed) return stop('retries-exhausted');
+    const delay = Math.ceil(nextDelay(run, attempts));
+    if (spent + delay > (totalTimeout ?? defaultTotalTimeout(run)) || delay >= run.remaining) {
+      return stop('total-timeout');
+    }
     return last.args === run.executions[0]!.args
       ? { retry: true, delay }
       : { retry: true, delay, args: last.args };
@@ -75,7 +85,8 @@ export function buildDecider({
 
   const decider: BuiltInDecider = (run) => {
     const { last } = run;
-    if (isCircuitOpen(last.error)) return stop('circuit-open');
+    const reason = 'error' in last && reasonToStop(last.error);
+    if (reason) return stop(reason);
     const wanted =
       'error' in last ? retryIf(last.error, run) : !!retryOnResult && retryOnResult(last.returnedValue, run);
     return isThenable(wanted)
@@ -83,15 +94,23 @@ export function buildDecider({
       : decide(run, wanted);
   };
   decider.historyLimit = 1000;
+  decider.resetAfter = resetAfter;
   return decider;
 }
 
-/** Not by `readText`, which would add to the core bundle and to every quick call. */
-function isCircuitOpen(error: unknown): boolean {
-  try {
-    return (error as Error | undefined)?.name === 'CircuitOpenError';
-  } catch {
-    // A throwing getter must not take the place of the error that has it.
-    return false;
-  }
+// A run that a user's test has made by hand has no `policy`.
+
+function defaultTotalTimeout({ policy }: Partial<PluginRun>): number {
+  if (policy && policy.deadline < Infinity) return policy.deadline;
+  return policy && policy.attemptTimeout < Infinity ? Math.max(30_000, 3 * policy.attemptTimeout) : 30_000;
+}
+
+/** Whether a plugin waits out the hint. None is asked where the wait leaves this process, as its hold would not. */
+function isHeldFor(hint: number, run: Run & Partial<PluginRun>): boolean {
+  const use = run.policy?.use ?? [];
+  return (
+    hint < run.remaining &&
+    use.every((plugin) => !plugin.takeWait) &&
+    use.some((plugin) => plugin.takeHint?.(run as PluginRun, hint))
+  );
 }

@@ -4,6 +4,7 @@ import {
   aDuration,
   aFiniteDuration,
   aFunction,
+  aTimeLimit,
   isCount,
   isFunction,
   type Rules,
@@ -27,9 +28,15 @@ export interface BackoffOptions<Args extends unknown[] = unknown[], Result = unk
   maxDelayVariation?: number | undefined;
   /**
    * If the next wait would end later than this after the call's start, stop now with the last outcome.
-   * It never interrupts an attempt; `deadline` does. Default: 30000.
+   * It never interrupts an attempt; `deadline` does. Default: the `deadline`, or without one the larger of 30000
+   * and three times `attemptTimeout`.
    */
   totalTimeout?: number | undefined;
+  /**
+   * An attempt or a stream that lasted this long was healthy: the count of retries, the backoff and
+   * `totalTimeout` start again when it ends. Default: never.
+   */
+  resetAfter?: number | undefined;
   /**
    * A fixed wait or a strategy. Default: doubling from `delayMultiplier`.
    * @example backoff: linear(500)
@@ -65,6 +72,7 @@ export const backoffRules: Rules<BackoffOptions> = {
   maxDelay: aDuration,
   maxDelayVariation: aFiniteDuration,
   totalTimeout: aDuration,
+  resetAfter: aTimeLimit,
   backoff: ['a finite number >= 0 or a function', (value) => isFiniteDuration(value) || isFunction(value)],
   jitter: [
     '"full", "equal" or a number from 0 to 1',

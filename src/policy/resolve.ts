@@ -3,7 +3,7 @@ import { systemClock } from '../engine/clock';
 import type { Decider } from '../engine/decisions';
 import type { Policy } from '../engine/policy';
 import type { Outcome } from '../engine/records';
-import { checkOptions, isFunction, type Rule } from '../values/check';
+import { checkOptions, isFunction, type Rule, type Rules } from '../values/check';
 import { buildDecider, type BuiltInDecider } from './backoff-decider';
 import { backoffRules, type BackoffOptions } from './backoff-options';
 import { runRules, type FallbackFor, type RunOptions } from './run-options';
@@ -23,6 +23,19 @@ export type OptionsOrDecider<Args extends unknown[], Result, Extra = unknown> =
 export type SignalOrRunOptions<Args extends unknown[], Result, Extra = unknown> =
   AbortSignal | (RunOptions<Args, Result, Result> & Extra);
 
+/** The rules for each of the two arguments of a way to wrap. */
+export type ArgumentRules = readonly [first: Record<string, Rule>, second: Record<string, Rule>];
+
+/** For a way to wrap that has options of its own. Call it once: merging the tables takes longer than a run. */
+export function rulesWith<Extra>(extra: Rules<Extra>): ArgumentRules {
+  return [
+    { ...backoffRules, ...runRules, ...extra },
+    { ...runRules, ...extra },
+  ];
+}
+
+const standardRules = rulesWith({});
+
 const hasError = (outcome: Outcome): boolean => 'error' in outcome;
 
 /**
@@ -32,30 +45,33 @@ const hasError = (outcome: Outcome): boolean => 'error' in outcome;
 export function resolvePolicy<Extra = unknown>(
   defaultName: string,
   optionsOrDecider: object = {},
-  signalOrRunOptions: object = {},
-  extraRules?: Record<keyof Extra, Rule>,
+  signalOrRunOptions?: object,
+  rules = standardRules,
 ): [policy: Policy, options: Extra & NthChanceOptions] {
   const custom = isFunction(optionsOrDecider);
-  const first: NthChanceOptions = custom
-    ? {}
-    : checkOptions(optionsOrDecider, { ...backoffRules, ...runRules, ...extraRules });
-  const second: RunOptions = isSignal(signalOrRunOptions)
-    ? { signal: signalOrRunOptions }
-    : checkOptions(signalOrRunOptions, { ...runRules, ...extraRules });
-  const options = { ...first, ...second };
+  const options: NthChanceOptions = custom ? {} : checkOptions(optionsOrDecider, rules[0]);
+  const signals = options.signal ? [options.signal] : [];
+  if (signalOrRunOptions !== undefined) {
+    const second: RunOptions = isSignal(signalOrRunOptions)
+      ? { signal: signalOrRunOptions }
+      : checkOptions(signalOrRunOptions, rules[1]);
+    if (second.signal) signals.push(second.signal);
+    Object.assign(options, second);
+  }
   const decider = custom ? (optionsOrDecider as BuiltInDecider) : buildDecider(options);
   const policy: Policy = {
     id: {},
     decider,
-    signals: [first.signal ?? [], second.signal ?? []].flat(),
+    signals,
     attemptTimeout: options.attemptTimeout ?? Infinity,
     deadline: options.deadline ?? Infinity,
+    unref: options.unref ?? false,
     onRetry: options.onRetry,
     fallback: options.fallback,
     idempotent: options.idempotent ?? true,
     name: options.name ?? (defaultName || 'anonymous'),
     historyLimit: options.historyLimit ?? decider.historyLimit ?? Infinity,
-    use: [...(options.use ?? [])],
+    use: options.use?.slice() ?? [],
     clock: options.clock ?? systemClock,
     isFailure: hasError,
   };

@@ -15,7 +15,7 @@ import {
 } from '../values/check';
 import type { Awaitable } from '../values/thenable';
 
-/** Options that name no result must fit every function, so their fallback can give none. */
+/** An options object typed without a `Result` can be shared by any function, so it may not have a `fallback`. */
 export type FallbackFor<Result> = unknown extends Result ? never : Result;
 
 /** Options that work with any decider. Times are milliseconds. */
@@ -57,6 +57,8 @@ export interface RunOptions<
    * @example use: [budget, breaker]
    */
   use?: readonly Plugin[] | undefined;
+  /** `true`: a wait between attempts does not keep the process alive. Default: `false`. */
+  unref?: boolean | undefined;
   /** Time and timers. Default: the runtime's, looked up at each use so that fake timers work. */
   clock?: Clock | undefined;
 }
@@ -71,5 +73,6 @@ export const runRules: Rules<RunOptions> = {
   name: ['a string', (value) => typeof value === 'string'],
   historyLimit: ['a whole number >= 2 or Infinity', (value) => isCount(value, 2)],
   use: ['an array of plugins', (value) => Array.isArray(value) && value.every(isObject)],
+  unref: aBoolean,
   clock: aClock,
 };

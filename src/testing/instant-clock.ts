@@ -25,7 +25,7 @@ export function skippingClock(defer: Defer): Clock {
       if (time > furthest) furthest = time;
     }
 
-    function setLimit(callback: () => void, ms: number): () => void {
+    function setLimit(callback: () => void, ms: number, unref?: boolean): () => void {
       const limit = {
         due: dueIn(ms),
         fire(): void {
@@ -34,7 +34,7 @@ export function skippingClock(defer: Defer): Clock {
           callback();
         },
       };
-      const cancelReal = systemClock.setTimer(() => limit.fire(), ms);
+      const cancelReal = systemClock.setTimer(() => limit.fire(), ms, false, unref);
       const cancel = (): void => (limits.delete(limit), cancelReal());
       limits.add(limit);
       return cancel;
@@ -60,7 +60,8 @@ export function skippingClock(defer: Defer): Clock {
 
     return {
       now: () => time,
-      setTimer: (callback, ms, isWait) => (isWait ? setWait : setLimit)(callback, ms),
+      setTimer: (callback, ms, isWait, unref) =>
+        isWait ? setWait(callback, ms) : setLimit(callback, ms, unref),
     };
   }
 

@@ -1,7 +1,7 @@
 import { Execution } from '../engine/execution';
-import { remember } from '../engine/history';
 import type { Plugin } from '../engine/plugin';
 import type { ExecutionRecord, Outcome } from '../engine/records';
+import { remember } from '../engine/registry';
 import { resolvePolicy, type OptionsOrDecider } from '../policy/resolve';
 import { check, isObject } from '../values/check';
 import { skippingClock } from './instant-clock';
@@ -38,7 +38,7 @@ export async function preview<Args extends unknown[] = unknown[], Result = unkno
     const outcome = outcomes[Math.min(number, outcomes.length) - 1]!;
     if ('error' in outcome) throw outcome.error;
     return outcome.returnedValue;
-  }, undefined);
+  });
   await run.result.catch((error: unknown) => {
     // A fault in the policy itself would not show in the records.
     if (run.endedBy === 'exception') throw error;

@@ -43,14 +43,16 @@ export function checkOptions<Options extends object>(
 ): Options {
   check('options', options, ['an object', isObject]);
   const checked: Record<string, unknown> = {};
-  for (const [name, value] of Object.entries(options)) {
+  for (const name of Object.keys(options)) {
+    const value = options[name as keyof Options];
     if (!Object.hasOwn(rules, name)) {
       throw new TypeError(
         `nthchance: unknown option ${show(name)} (set to ${show(value)}); accepted here: ${Object.keys(rules).join(', ')}`,
       );
     }
     if (value === undefined) continue;
-    check(`option "${name}"`, value, rules[name]!);
+    const [accepted, test] = rules[name]!;
+    if (!test(value)) throw invalid(`option "${name}"`, accepted, value);
     checked[name] = value;
   }
   return checked as Options;

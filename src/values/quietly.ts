@@ -1,6 +1,6 @@
 import { isThenable } from './thenable';
 
-/** Calls an observer of the user's, whose failure, now or later, must not change a call's outcome. */
+/** Calls code whose failure, now or later, must not change a call's outcome: a logger, say, or a getter. */
 export function quietly<Value>(observe: () => Value): Value | undefined {
   try {
     const value = observe();

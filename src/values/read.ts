@@ -1,7 +1,10 @@
+import { quietly } from './quietly';
+
 /** Follows a path of keys into anything at all. A missing step or a throwing getter gives `undefined`. */
 export function read(value: unknown, ...path: PropertyKey[]): unknown {
   try {
-    return path.reduce((owner, key) => (owner as Record<PropertyKey, unknown> | undefined)?.[key], value);
+    for (const key of path) value = (value as Record<PropertyKey, unknown> | undefined)?.[key];
+    return value;
   } catch {
     return undefined;
   }
@@ -20,30 +23,11 @@ export function withCauses(value: unknown): unknown[] {
   return chain;
 }
 
-const STATUS_PATHS = [
-  ['status'], // Response, axios, OpenAI
-  ['statusCode'], // node:http, undici, AWS v2
-  ['response', 'status'], // axios, ky
-  ['response', 'statusCode'], // got
-  ['$metadata', 'httpStatusCode'], // AWS v3
-];
-
-/** The HTTP status of a response or an error, wherever common clients keep it. */
-export function statusOf(value: unknown): number | undefined {
-  const within = (least: number, status: unknown): status is number =>
-    Number.isInteger(status) && (status as number) >= least && (status as number) < 600;
-  for (const path of STATUS_PATHS) {
-    const status = read(value, ...path);
-    if (within(100, status)) return status;
-  }
-  // The MCP SDK and Google's clients. A lower number is more likely another kind of code.
-  const code = read(value, 'code');
-  return within(400, code) ? code : undefined;
-}
-
-/** The limit that a `TimeoutError` of this library names, whichever copy of the library made it. */
-export function exceededLimit(error: unknown): string {
-  return read(error, 'name') === 'TimeoutError' ? readText(error, 'limit') : '';
+/** As `read`, for a property that is not inherited. */
+export function readOwn(owner: unknown, key: string): unknown {
+  return quietly(() => Object(owner) === owner && Object.hasOwn(owner as object, key))
+    ? read(owner, key)
+    : undefined;
 }
 
 /** A copy of the fields, less those that are `undefined`. */

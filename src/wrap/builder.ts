@@ -1,10 +1,13 @@
+import type { Abortable } from '../engine/abort';
 import type { Attempt } from '../engine/attempt';
 import { Execution, type Task } from '../engine/execution';
-import { createRing, join } from '../engine/ring';
+import { withSignal } from '../engine/policy';
+import { createRing } from '../engine/ring';
 import type { Run } from '../engine/run';
 import { resolvePolicy, type OptionsOrDecider, type SignalOrRunOptions } from '../policy/resolve';
 import { aFunction, check } from '../values/check';
 import { addControls, type Controls } from './controls';
+import { abortableTaskOf, taskOf, wrapperOf } from './task';
 
 /** A function that retries. Its arguments and `this` go to the function that it wraps. */
 export interface NthChanceFunction<
@@ -25,7 +28,7 @@ export class NthChance<Args extends unknown[] = unknown[], Result = unknown, Thi
   constructor(fn: (this: This, ...args: Args) => Result | PromiseLike<Result>);
   /** @internal */
   constructor(fn: (...args: never[]) => unknown, task: Task);
-  constructor(fn: (...args: never[]) => unknown, task: Task = plainTask(fn)) {
+  constructor(fn: (...args: never[]) => unknown, task: Task = taskOf(fn)) {
     check('the function to retry', fn, aFunction);
     this.#name = fn.name;
     this.#task = task;
@@ -42,26 +45,21 @@ export class NthChance<Args extends unknown[] = unknown[], Result = unknown, Thi
   ): NthChanceFunction<Args, Result, This> {
     const [policy] = resolvePolicy(this.#name, optionsOrDecider, signalOrRunOptions);
     const task = this.#task;
-    const inFlight = createRing();
+    const inFlight = createRing<Abortable>();
     let latest: Execution | undefined;
 
-    function start(thisArg: unknown, args: unknown[]): Run {
-      const run = (latest = new Execution(policy, args));
-      join(inFlight, run);
-      return run.start(task, thisArg);
-    }
-    function wrapper(this: unknown, ...args: unknown[]): Promise<unknown> {
-      return start(this, args).result;
-    }
-    wrapper.start = function (this: unknown, ...args: unknown[]): Run {
-      return start(this === wrapper ? undefined : this, args);
-    };
+    const start = (thisArg: unknown, args: unknown[], signal?: AbortSignal): Run =>
+      (latest = new Execution(withSignal(policy, signal), args, inFlight)).start(task, thisArg);
+    const wrapper = Object.assign(
+      wrapperOf((thisArg, args, signal) => start(thisArg, args, signal).result),
+      {
+        start(this: unknown, ...args: unknown[]): Run {
+          return start(this === wrapper ? undefined : this, args);
+        },
+      },
+    );
     return addControls(wrapper, policy.name, inFlight, () => latest) as NthChanceFunction<Args, Result, This>;
   }
-}
-
-export function plainTask(fn: (...args: never[]) => unknown): Task {
-  return (thisArg, args) => fn.apply(thisArg, args as never[]);
 }
 
 /**
@@ -83,5 +81,5 @@ export function nthchance<Args extends unknown[], Result, This = unknown>(
 nthchance.abortable = function <Args extends unknown[], Result, This = unknown>(
   fn: (this: This, attempt: Attempt, ...args: Args) => Result,
 ): NthChance<Args, Awaited<Result>, This> {
-  return new NthChance(fn, (thisArg, args, attempt) => fn.call(thisArg as This, attempt, ...(args as Args)));
+  return new NthChance(fn, abortableTaskOf(fn));
 };

@@ -1,6 +1,7 @@
-import { LATEST_RUN } from '../engine/history';
+import type { Abortable } from '../engine/abort';
 import type { ExecutionRecord } from '../engine/records';
-import { abortAll, type Link } from '../engine/ring';
+import { LATEST_RUN } from '../engine/registry';
+import { membersOf, type Link } from '../engine/ring';
 import type { Run } from '../engine/run';
 
 /** What a wrapped function has besides being callable. */
@@ -14,13 +15,15 @@ export interface Controls<Args extends unknown[], Result> {
 export function addControls(
   wrapper: object,
   name: string,
-  inFlight: Link,
+  inFlight: Link<Abortable>,
   latest: () => Run | undefined,
 ): object {
+  // Over a copy of the list, so that a call which an abort listener starts is spared.
+  const abort = (reason?: unknown): void => membersOf(inFlight).forEach((call) => call.abort(reason));
   return Object.defineProperties(wrapper, {
     name: { value: name },
     executions: { get: () => latest()?.executions ?? [] },
-    abort: { value: (reason?: unknown) => abortAll(inFlight, reason), writable: true, configurable: true },
+    abort: { value: abort, writable: true, configurable: true },
     [LATEST_RUN]: { get: latest },
   });
 }

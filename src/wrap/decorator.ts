@@ -1,9 +1,10 @@
 import { Execution } from '../engine/execution';
+import { withSignal } from '../engine/policy';
 import { resolvePolicy, type OptionsOrDecider, type SignalOrRunOptions } from '../policy/resolve';
 import { isFunction } from '../values/check';
 import { invalid } from '../values/invalid';
-import { plainTask } from './builder';
 import { isAsyncGeneratorFunction } from './stream/source';
+import { taskOf, wrapperOf } from './task';
 
 /** Any async method, unless the decorator was given its arguments. */
 type AsyncMethod<Args extends unknown[], Result> = (
@@ -36,12 +37,13 @@ export function retryable<Args extends unknown[] = unknown[], Result = unknown>(
       throw invalid(`${String(key)}, under @retryable,`, 'a method that returns a promise', method);
     }
     const [policy] = resolvePolicy(String(key), optionsOrDecider, signalOrRunOptions);
-    const task = plainTask(method);
+    const task = taskOf(method);
     // No `executions` or `abort` here: the method is shared by all instances, and they must share nothing.
-    function retrying(this: unknown, ...args: unknown[]): Promise<unknown> {
-      return new Execution(policy, args).start(task, this).result;
-    }
-    return Object.defineProperty(retrying, 'name', { value: method.name });
+    const retrying = wrapperOf(
+      (thisArg, args, signal) => new Execution(withSignal(policy, signal), args).start(task, thisArg).result,
+    );
+    inherit(retrying, method);
+    return retrying;
   }
 
   function decorate(
@@ -52,7 +54,31 @@ export function retryable<Args extends unknown[] = unknown[], Result = unknown>(
     if (typeof context === 'object') {
       return wrap(context.kind === 'method' ? target : undefined, context.name);
     }
-    return { ...descriptor, value: wrap(descriptor?.value, context) };
+    const value = wrap(descriptor?.value, context);
+    // In place, as some ways to combine decorators ignore what each returns.
+    return Object.assign(descriptor!, { value });
   }
   return decorate as RetryDecorator<Args, Result>;
+}
+
+/** What reflect-metadata adds to `Reflect`, if the program has loaded it. */
+interface Reflection {
+  getOwnMetadataKeys?(target: object): unknown[];
+  getOwnMetadata(key: unknown, target: object): unknown;
+  defineMetadata(key: unknown, value: unknown, target: object): void;
+}
+
+/** Gives the wrapper what other decorators have put on the method, such as a route or its guards. */
+function inherit(wrapper: object, method: object): void {
+  for (const key of Reflect.ownKeys(method)) {
+    if (key !== 'prototype' && key !== 'arguments' && key !== 'caller') {
+      Object.defineProperty(wrapper, key, Object.getOwnPropertyDescriptor(method, key)!);
+    }
+  }
+  const reflection = Reflect as unknown as Reflection;
+  for (const key of reflection.getOwnMetadataKeys?.(method) ?? []) {
+    reflection.defineMetadata(key, reflection.getOwnMetadata(key, method), wrapper);
+  }
+  // For stores of metadata that cannot list their keys. They all look up the prototype chain.
+  Object.setPrototypeOf(wrapper, method);
 }

@@ -2,6 +2,7 @@ import type { Attempt } from '../engine/attempt';
 import { Execution } from '../engine/execution';
 import { resolvePolicy, type OptionsOrDecider, type SignalOrRunOptions } from '../policy/resolve';
 import { aFunction, check } from '../values/check';
+import { abortableTaskOf } from './task';
 
 /**
  * Retries one piece of work, now. As this is a call, bad options reject it.
@@ -14,6 +15,5 @@ export async function retry<Result>(
 ): Promise<Awaited<Result>> {
   check('the function to retry', fn, aFunction);
   const [policy] = resolvePolicy(fn.name, optionsOrDecider, signalOrRunOptions);
-  const run = new Execution(policy, []).start((_thisArg, _args, attempt) => fn(attempt), undefined);
-  return (await run.result) as Awaited<Result>;
+  return (await new Execution(policy, []).start(abortableTaskOf(fn)).result) as Awaited<Result>;
 }

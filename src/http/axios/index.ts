@@ -6,12 +6,13 @@ import axios, {
 } from 'axios';
 import { isSignal } from '../../engine/abort';
 import type { Decider } from '../../engine/decisions';
-import { remember } from '../../engine/history';
+import type { PluginRun } from '../../engine/plugin';
 import { contentOf } from '../../engine/records';
+import { remember } from '../../engine/registry';
 import { check, isFunction } from '../../values/check';
 import { read } from '../../values/read';
 import { startExchange } from '../exchange';
-import { resolveHttp, type HttpOptions, type HttpSettings } from '../options';
+import { httpRulesWith, resolveHttp, type HttpOptions, type HttpSettings } from '../options';
 import { isOneShot, snapshotBody } from '../request-body';
 import { KEY_HEADER } from '../rules';
 
@@ -30,6 +31,8 @@ declare module 'axios' {
 
 type AdapterChoice = InternalAxiosRequestConfig['adapter'];
 
+const rules = httpRulesWith({});
+
 /** Marks a retrying adapter, for either copy of the library. */
 const RETRYING = Symbol.for('nthchance.axios.retrying');
 
@@ -43,7 +46,7 @@ export function retryAxios(instance: AxiosInstance, options?: RetryAxiosOptions)
     'an axios instance',
     () => isFunction(read(instance, 'interceptors', 'request', 'use')),
   ]);
-  const installed = resolveHttp(options);
+  const installed = resolveHttp(rules, ([config]) => urlOf(config as InternalAxiosRequestConfig), options);
 
   // An interceptor, and not `defaults.adapter`, so that a request that picks its own adapter retries too.
   const interceptor = instance.interceptors.request.use(
@@ -64,16 +67,20 @@ export function retryAxios(instance: AxiosInstance, options?: RetryAxiosOptions)
 async function dispatch(config: InternalAxiosRequestConfig, installed: HttpSettings): Promise<AxiosResponse> {
   if (config.nthchance === false) return await adapterFor(config)(config);
   const settings =
-    config.nthchance === undefined ? installed : resolveHttp(config.nthchance, installed.options);
+    config.nthchance === undefined
+      ? installed
+      : resolveHttp(rules, installed.policy.urlOf!, config.nthchance, installed.options);
   const { signal, cancelToken } = config;
+  const replayable = withReplayableBody(config);
   const run = startExchange<AxiosArgs>(settings, {
-    args: [withReplayableBody(config)],
+    args: [replayable],
     method: config.method ?? 'get',
-    url: /^https?:/i.test(config.url ?? '') ? config.url! : (config.baseURL ?? ''),
+    url: urlOf(config),
     key: keyOf(config),
     signal: isSignal(signal) ? signal : undefined,
     bodyOf: ([request]) => request.data as unknown,
     send: ([request], attemptSignal, key) => send(request, attemptSignal, key, config),
+    forget: (ended) => restoreBody(ended, replayable.data, config.data),
   });
 
   const cancel = (reason: unknown): void => run.abort(reason);
@@ -94,6 +101,25 @@ async function dispatch(config: InternalAxiosRequestConfig, installed: HttpSetti
   }
 }
 
+function urlOf({ url = '', baseURL = '' }: InternalAxiosRequestConfig): string {
+  return /^https?:/i.test(url) ? url : baseURL;
+}
+
+/** Puts the caller's body back where our copy was, so that a kept response holds what it would without retries. */
+function restoreBody(run: PluginRun, copy: unknown, original: unknown): void {
+  // A form from the form-data package is spent, and users send `error.config` again.
+  if (copy === original || isOneShot(original)) return;
+  for (const record of run.executions) {
+    for (const config of [
+      record.args[0],
+      read(record.decision, 'args', 0),
+      read(contentOf(record), 'config'),
+    ]) {
+      if (read(config, 'data') === copy) Reflect.set(config as object, 'data', original);
+    }
+  }
+}
+
 /**
  * A pooled socket keeps the response to its first request, and so that response's history. If the history
  * kept the sockets of earlier attempts, each would keep another history, in a chain with no end.
@@ -110,12 +136,16 @@ function forgetConnection(discarded: unknown): void {
 
 async function send(
   request: InternalAxiosRequestConfig,
-  signal: AbortSignal,
+  signal: AbortSignal | undefined,
   key: string | undefined,
   call: InternalAxiosRequestConfig,
 ): Promise<AxiosResponse> {
   // Adapters write to the headers, so each attempt gets its own.
-  const config = { ...request, headers: new axios.AxiosHeaders(request.headers), signal };
+  const config = {
+    ...request,
+    headers: new axios.AxiosHeaders(request.headers),
+    signal,
+  } as InternalAxiosRequestConfig;
   if (key && !keyOf(config)) config.headers.set(KEY_HEADER, key, true);
   try {
     return await adapterFor(config)(config);

@@ -1,5 +1,6 @@
 import { isFunction } from '../../values/check';
-import { read, withoutUndefined } from '../../values/read';
+import { chainOfPrototypes } from '../../values/prototypes';
+import { read } from '../../values/read';
 import { snapshotBody } from '../request-body';
 
 /**
@@ -14,12 +15,14 @@ export type FetchArgs = [
   },
 ];
 
-interface FetchRequest {
+export interface FetchRequest {
   args: FetchArgs;
   signal: AbortSignal | null | undefined;
   request: Request | undefined;
-  /** Gives the bytes of the `Request`'s body, any number of times. */
-  requestBody: (() => Promise<ArrayBuffer>) | undefined;
+  /** The caller's own `init.body`, of which `args` may hold a copy. */
+  givenBody: unknown;
+  /** Gives the `Request`'s body, any number of times. */
+  requestBody: (() => Promise<BodyInit>) | undefined;
 }
 
 /** What a `Request` has in getters, where spreading does not find it. */
@@ -31,54 +34,80 @@ const FIELDS = [
 
 /** Takes a copy of the request as it is at the call, as fetch itself does. */
 export function readRequest(input: string | URL | Request, init?: RequestInit): FetchRequest {
-  const request = isFunction(read(input, 'clone')) ? (input as Request) : undefined;
+  const request = asRequest(input);
   const {
     signal,
     method = 'GET',
     headers,
     body,
     ...rest
-  }: RequestInit = {
-    ...fieldsOf(request, FIELDS),
-    ...fieldsOf(init, [...FIELDS, 'body', 'duplex', ...Object.keys(init ?? {})]),
-  };
+  }: RequestInit = { ...fieldsOf(request), ...fieldsOf(init) };
   // A page navigation that a service worker passes on. No init may name that mode.
   if (rest.mode === 'navigate') delete rest.mode;
 
   const copy: FetchArgs[1] = { ...rest, method, headers: plainHeaders(headers) };
   let requestBody: FetchRequest['requestBody'];
-  if (body != null) copy.body = snapshotBody(body) as BodyInit;
-  else if (request?.body) {
+  const givenBody = body ?? (asRequest(init)?.body as BodyInit | undefined);
+  if (givenBody != null) {
+    copy.body = snapshotBody(givenBody) as BodyInit;
+    if (asRequest(init)) Object.assign(copy, { duplex: 'half' });
+  } else if (request?.body) {
+    if (hasNoBody(method)) throw new TypeError('nthchance: a GET or HEAD request cannot have a body');
     requestBody = replayableBody(request);
     if (!requestBody) Object.assign(copy, { body: request.body, duplex: 'half' });
   }
-  return { args: [request?.url ?? `${input as string}`, copy], signal, request, requestBody };
+  return { args: [request?.url ?? `${input as string}`, copy], signal, request, givenBody, requestBody };
 }
 
-function fieldsOf(source: object | undefined, names: string[]): RequestInit {
-  return withoutUndefined(Object.fromEntries(names.map((name) => [name, read(source, name)])));
+export const hasNoBody = (method = 'GET'): boolean => /^(GET|HEAD)$/i.test(method);
+
+function asRequest(value: unknown): Request | undefined {
+  return typeof value === 'object' && isFunction(read(value, 'clone')) ? (value as Request) : undefined;
 }
 
-/** Gives `undefined` if the body came from a stream, which would have to be held in memory whole. */
+/** Inherited fields too, as fetch reads those: a `dispatcher` in an object of defaults, say. */
+function fieldsOf(source: object | null | undefined): RequestInit | undefined {
+  if (!source) return undefined;
+  const names = asRequest(source)
+    ? FIELDS
+    : chainOfPrototypes(source).flatMap((owner) => Object.getOwnPropertyNames(owner));
+  const fields: Record<string, unknown> = {};
+  for (const name of names) {
+    const value = name === 'constructor' ? undefined : read(source, name);
+    if (value !== undefined) fields[name] = value;
+  }
+  return fields;
+}
+
+/**
+ * Takes the body out of a Request, as fetch does. Gives `undefined` if the body came from a stream, which would have to
+ * be held in memory whole.
+ */
 function replayableBody(request: Request): FetchRequest['requestBody'] {
-  const clone = request.clone();
+  if (request.bodyUsed) throw new TypeError('nthchance: the body of this Request has been used already');
+  // node-fetch's is a Node stream. It takes bytes, and follows a redirect with them.
+  const isWeb = isFunction(read(request.body, 'getReader'));
+  let taken: Request;
   try {
     // The Fetch standard refuses this mode to exactly those bodies, and tells them apart in no other way.
-    const probe = new (request.constructor as typeof Request)(clone, {
-      method: 'POST',
-      mode: 'no-cors',
-    });
-    let bytes: Promise<ArrayBuffer> | undefined;
-    return () => (bytes ??= probe.arrayBuffer());
+    taken = isWeb
+      ? new (request.constructor as typeof Request)(request, {
+          method: 'POST',
+          mode: 'no-cors',
+          cache: 'default',
+        })
+      : request;
   } catch {
-    clone.body?.cancel().catch(() => {});
     return undefined;
   }
+  let body: Promise<BodyInit> | undefined;
+  // A Blob, because Node 20 and 22 cannot send bytes a second time after a 307 or a 308.
+  return () => (body ??= taken.arrayBuffer().then((bytes) => (isWeb ? new Blob([bytes]) : bytes)));
 }
 
 /** A plain object, which a decider can spread. One that was plain already keeps its letter case. */
 export function plainHeaders(headers: HeadersInit | undefined): Record<string, string> {
-  return isFunction(read(headers, Symbol.iterator))
+  return headers && isFunction(read(headers, Symbol.iterator))
     ? Object.fromEntries(new Headers(headers))
     : { ...(headers as Record<string, string>) };
 }

@@ -1,6 +1,8 @@
+import type { AttemptEnd } from '../../engine/attempt';
 import { systemClock, type Clock } from '../../engine/clock';
 import type { Plugin, PluginRun } from '../../engine/plugin';
-import { contentOf, type Outcome } from '../../engine/records';
+import { contentOf } from '../../engine/records';
+import { countsAgainstService, judgeAttempt } from '../../failures/judge';
 import {
   aClock,
   aFunction,
@@ -12,11 +14,9 @@ import {
 } from '../../values/check';
 import { isFiniteDuration } from '../../values/durations';
 import { quietly } from '../../values/quietly';
-import { read } from '../../values/read';
-import { CircuitOpenError, isRefusal } from '../refusals';
+import { CircuitOpenError, lastErrorOf } from '../refusals';
 import { SlidingCount } from '../sliding-count';
 import { aStore, type Store } from '../store';
-import { watchAttempt } from '../watch-attempt';
 import { Circuit, type CircuitState, type Health, type TripRule } from './circuit';
 
 /** The options of `circuitBreaker`. Times are milliseconds. */
@@ -34,8 +34,8 @@ export interface BreakerOptions {
   /** How many attempts get through after the cooldown. All must succeed for it to close. Default: 1. */
   probes?: number | undefined;
   /**
-   * Whether an error, or a failing HTTP response, counts. One that does not is a success. Default: any error,
-   * but over HTTP no lasting status such as 404.
+   * Whether an error, or a failing HTTP response, counts. One that does not is a success. Default: all but the
+   * request's own faults, such as a 400 or a 404. An abort or a plugin's refusal never counts.
    * @example isFailure: isTransient
    */
   isFailure?: ((errorOrResponse: unknown) => boolean) | undefined;
@@ -87,44 +87,41 @@ export function circuitBreaker(options: BreakerOptions = {}): CircuitBreaker {
   });
   const publish = store?.shareBreaker((state) => circuit.adopt(state));
 
-  function healthOf(run: PluginRun, outcome: Outcome, cancelled: boolean): Health {
-    const content = contentOf(outcome);
-    if (isRefusal(outcome) || cancelled) return 'unknown';
-    try {
-      const failed = run.policy.isFailure(outcome);
-      return (isFailure && (failed || 'error' in outcome) ? isFailure(content) : failed)
-        ? 'failure'
-        : 'success';
-    } catch (error) {
-      // As with any predicate that throws. To fail the attempt instead would have its work repeated.
-      run.abort(error);
-      return 'unknown';
+  function healthOf(run: PluginRun, end: AttemptEnd): Health {
+    const ending = judgeAttempt(end, run);
+    if (ending === 'cancelled' || ending === 'never-started') return 'unknown';
+    const { outcome } = end;
+    let failed = countsAgainstService(ending);
+    if (isFailure && 'error' in outcome) {
+      try {
+        failed = isFailure(outcome.error);
+      } catch (error) {
+        // As with any predicate that throws. To fail the attempt instead would have its work repeated.
+        run.abort(error);
+        return 'unknown';
+      }
+    } else if (isFailure && failed) {
+      // A predicate that was written for errors may throw on a response, which the caller must still get.
+      failed = quietly(() => !!isFailure(contentOf(outcome))) ?? failed;
     }
+    return failed ? 'failure' : 'success';
   }
 
   return {
     get state() {
       return circuit.state;
     },
+    neverAborts: true,
     open: () => circuit.decide(cooldown),
     reset: () => circuit.decide('closed'),
     wrapAttempt(run, attempt, next) {
       const report = circuit.admit();
       if (!report) throw new CircuitOpenError(circuit.cooldownLeft, lastErrorOf(run));
-      return watchAttempt(run, attempt, next, (outcome, cancelled) =>
-        report(healthOf(run, outcome, cancelled)),
-      );
+      run.onAttemptEnd(attempt, (end) => report(healthOf(run, end)));
+      return next();
     },
     allowCopy: () => circuit.state === 'closed',
   };
-}
-
-/** Never an earlier refusal: a run that is refused for hours would chain them all together. */
-function lastErrorOf(run: PluginRun): { cause: unknown } | undefined {
-  const previous = run.executions.at(-1);
-  if (!previous || !('error' in previous)) return undefined;
-  const cause = isRefusal(previous) ? read(previous.error, 'cause') : previous.error;
-  return cause === undefined ? undefined : { cause };
 }
 
 function tripRule(

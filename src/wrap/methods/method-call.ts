@@ -1,128 +1,117 @@
+import { pickSignals } from '../../engine/abort';
+import { LiveAttempt } from '../../engine/attempt';
 import type { Policy } from '../../engine/policy';
-import type { Outcome } from '../../engine/records';
 import { isFunction } from '../../values/check';
 import { show } from '../../values/invalid';
-import { read } from '../../values/read';
+import { quietly } from '../../values/quietly';
 import { isThenable } from '../../values/thenable';
 import { isAsyncGeneratorFunction, isAsyncIterable } from '../stream/source';
 import { StreamCall } from '../stream/stream-call';
+import { taskOf } from '../task';
+import { callEagerly } from './eager-call';
+import { extrasOf, isEager } from './kinds';
+import { lazyQuery } from './lazy-query';
+import { lazyStream, streamPlanOf } from './lazy-stream';
+import { guardStreams } from './spent-streams';
+import { unwrap } from './stand-in';
 
 type Method = (...args: never[]) => unknown;
 
-/** What a method returns. A list method of the OpenAI SDK gives `'both'`: a promise that can be iterated. */
-type Kind = 'sync' | 'promise' | 'stream' | 'both';
-
-/** Most SDK methods return a promise without being declared `async`, so only calling one shows its kind. */
-const kinds = new WeakMap<Method, Kind>();
-
-function kindOf(value: unknown, receiver: unknown): Kind {
-  // A chainable method gives back its object, whatever else that object is.
-  if (value === receiver) return 'sync';
-  if (isAsyncIterable(value)) return isThenable(value) ? 'both' : 'stream';
-  return isThenable(value) ? 'promise' : 'sync';
+/** One call of a method through a view. */
+export interface MethodCall {
+  readonly policy: Policy;
+  readonly args: unknown[];
+  readonly idleTimeout: number | undefined;
+  /** Calls the real method. */
+  invoke(args: unknown[], attempt?: LiveAttempt): unknown;
+  /** Gives what the caller gets for a result that is not a promise. */
+  present(result: unknown): unknown;
+  /** Whether a result is the client itself, or one of its namespaces. */
+  hasView(result: unknown): boolean;
+  /** Notes that the method has given something other than a promise. */
+  noteSync(): void;
 }
 
-/** Calls a method of unknown kind: a promise or a stream is retried, and anything else is passed through. */
-export function callMethod(method: Method, receiver: unknown, args: unknown[], policy: Policy): unknown {
-  const open = (attemptArgs: unknown[]): unknown => method.apply(receiver, attemptArgs as never[]);
-  if (isAsyncGeneratorFunction(method)) return new StreamCall({ policy, open }, args).items();
-  if (show(method) === '[object AsyncFunction]') kinds.set(method, 'promise');
-  if (kinds.get(method) !== 'sync') return callInRun(method, receiver, args, policy, open);
-
-  const value = open(args);
-  const kind = kindOf(value, receiver);
-  if (kind === 'sync') return value;
-  // It was sync until now. The work has begun, so it becomes the first attempt.
-  if (isThenable(value)) value.then(undefined, () => {});
-  kinds.set(method, kind);
-  const begun = [value];
-  return callInRun(method, receiver, args, policy, (attemptArgs) => begun.pop() ?? open(attemptArgs));
+/** What a view knows of the method to call. */
+export interface CallSite {
+  readonly method: Method;
+  readonly receiver: unknown;
+  readonly key: string;
+  readonly policy: Policy;
+  readonly idleTimeout: number | undefined;
+  /** Gives the view of an object that has one, and anything else as it is. */
+  readonly viewFor: (value: unknown) => unknown;
 }
 
 /**
- * The run starts before the method does, so that an abort or an open breaker prevents the work. If the
- * method then proves to be sync, the run is dropped.
+ * What each method has returned so far: always a promise (with these extras), or at least once something else.
+ * Most SDK methods return a promise without being declared `async`, so only calling one shows its kind. Many
+ * return none when they are given a callback, so those calls are noted apart.
  */
-function callInRun(
-  method: Method,
-  receiver: unknown,
-  args: unknown[],
-  policy: Policy,
-  invoke: (args: unknown[]) => unknown,
-): unknown {
-  let starting = true;
-  let sync: Outcome | undefined;
-  let latestSource: unknown;
-  let deliver: ((value: unknown) => void) | undefined;
-  let stream: AsyncIterable<unknown> | undefined;
-  const getStream = (): AsyncIterable<unknown> => (stream ??= withDataOf(call.items(), () => latestSource));
+const kinds = [0, 1].map(() => new WeakMap<Method, ReadonlySet<PropertyKey> | 'sync'>());
 
-  function passThrough(outcome: Outcome): void {
-    sync = outcome;
-    call.abort();
+const NO_EXTRAS = new Set<PropertyKey>();
+const CLEAN_UP = /^\$?(close|end|destroy|quit|disconnect|dispose|release|stop|shutdown|terminate)$/;
+const EVENTS = /^(on|once|off|emit|(add|remove)(Event)?Listener|removeAllListeners)$/;
+
+/** Calls a method. A promise, a lazy query or a stream is retried, and anything else is passed through. */
+export function callMethod(site: CallSite, givenArgs: unknown[]): unknown {
+  const { method, key, policy } = site;
+  const args = givenArgs.map(unwrapArgument);
+  const seen = kinds[isFunction(args.at(-1)) ? 1 : 0]!;
+  const call = describeCall(site, args, () => seen.set(method, 'sync'));
+  const kind = show(method) === '[object AsyncFunction]' ? NO_EXTRAS : seen.get(method);
+  // Shutting down must work most of all when the service is down or the work was aborted.
+  const mustRun =
+    CLEAN_UP.test(key) && args.every((arg) => typeof arg !== 'string' && show(arg) !== '[object Object]');
+
+  if (isAsyncGeneratorFunction(method)) return new StreamCall(streamPlanOf(call), args).items();
+  // The run starts first, so that an abort or a plugin can prevent the work.
+  if (typeof kind === 'object' && !mustRun) return callEagerly(call, kind);
+
+  const aborted = quietly(() => pickSignals(policy.signals, args).find((signal) => signal.aborted));
+  if (aborted && !kind && !mustRun && !EVENTS.test(key)) {
+    // Marked as handled: if the method is sync after all, nobody will look at this promise.
+    return quietly(() => Promise.reject(aborted.reason));
   }
 
-  function open(attemptArgs: unknown[]): unknown {
-    let value: unknown;
-    try {
-      value = invoke(attemptArgs);
-    } catch (error) {
-      if (starting && !kinds.has(method)) passThrough({ error });
-      throw error;
-    }
-    const kind = kindOf(value, receiver);
-    if (kind !== 'sync' || !kinds.has(method)) kinds.set(method, kind);
-    if (kind === 'stream') latestSource = value;
-    if (kind !== 'sync' || !starting) return value;
-    return passThrough({ returnedValue: value });
+  const value = call.invoke(args);
+  if (!isEager(value)) {
+    call.noteSync();
+    return call.present(value);
   }
+  const extras = extrasOf(value);
+  if (!kind) seen.set(method, extras);
+  return aborted && mustRun ? value : callEagerly(call, extras, value);
+}
 
-  // The promise resolves once there is a stream. To wait for its first item could be a deadlock, as with
-  // `const messages = await subscribe(); await publish();`.
-  function onOpen(source: object): void {
-    latestSource = source;
-    deliver?.(getStream());
-  }
-
-  const call = new StreamCall({ policy, open, onOpen }, args);
-  const { result } = call.start();
-  starting = false;
-
-  const kind = kinds.get(method);
-  if (sync || kind === 'stream') {
-    result.catch(() => {});
-    if (sync && 'error' in sync) throw sync.error;
-    return sync ? sync.returnedValue : getStream();
-  }
-  const promise = new Promise((resolve, reject) => {
-    deliver = resolve;
-    result.then((value) => (isAsyncIterable(value) ? getStream() : value)).then(resolve, reject);
-  });
-  if (kind === 'promise') return promise;
-  return Object.assign(promise, {
-    [Symbol.asyncIterator]() {
-      promise.catch(() => {});
-      return getStream()[Symbol.asyncIterator]();
+function describeCall(site: CallSite, args: unknown[], noteSync: () => void): MethodCall {
+  const { method, receiver, policy, idleTimeout, viewFor } = site;
+  const sent: unknown[][] = [];
+  const call: MethodCall = {
+    policy: { ...policy, use: [guardStreams(args, sent), ...policy.use] },
+    args,
+    idleTimeout,
+    noteSync,
+    hasView: (result) => viewFor(result) !== result,
+    invoke(attemptArgs, attempt) {
+      // The first and the latest are all that a decision can hand on.
+      sent[sent.length ? 1 : 0] = attemptArgs;
+      return attempt
+        ? taskOf(method)(receiver, attemptArgs, attempt)
+        : method.apply(receiver, attemptArgs as never[]);
     },
-  });
-}
-
-/**
- * Shows the source's data, such as a page's `data`, beside the items. Not its methods: `tee` or `pipe` would
- * miss the item that was read ahead.
- */
-function withDataOf(items: AsyncGenerator, source: () => unknown): AsyncIterable<unknown> {
-  const iterator = {
-    next: () => items.next(),
-    return: (value?: unknown) => items.return(value),
-    throw: (error?: unknown) => items.throw(error),
-    [Symbol.asyncIterator]: () => items,
+    present(result) {
+      const view = viewFor(result);
+      if (view !== result) return view;
+      if (isThenable(result)) return lazyQuery(call, result);
+      return isAsyncIterable(result) ? lazyStream(call, result) : result;
+    },
   };
-  return new Proxy(iterator, {
-    get(target, key) {
-      if (key in target) return read(target, key);
-      const value = read(source(), key);
-      return isFunction(value) ? undefined : value;
-    },
-  });
+  return call;
+}
+
+/** As in Prisma's `$transaction([…])`, the client must get its own objects back. */
+function unwrapArgument(arg: unknown): unknown {
+  return Array.isArray(arg) && arg.some((item) => unwrap(item) !== item) ? arg.map(unwrap) : unwrap(arg);
 }

@@ -11,21 +11,35 @@ type Data =
   | AbortSignal
   | ArrayBuffer;
 
-/** A stream keeps its items and its data, and loses its methods. */
-type Streamed<Value> =
-  Value extends AsyncIterable<infer Item>
-    ? AsyncIterableIterator<Item> & {
-        readonly [
-          Key in keyof Value as NonNullable<Value[Key]> extends AnyFunction ? never : Key
-        ]: Value[Key];
-      }
+/** The event stream of the OpenAI SDK and its kin keeps its items and its data, and loses `tee`. */
+type Streamed<Value> = Value extends AsyncIterable<infer Item> & { controller: unknown; tee: unknown }
+  ? AsyncIterableIterator<Item> & {
+      readonly [
+        Key in keyof Value as Key extends 'toReadableStream'
+          ? Key
+          : NonNullable<Value[Key]> extends AnyFunction
+            ? never
+            : Key
+      ]: Value[Key];
+    }
+  : Value extends AsyncIterable<infer Item>
+    ? Value extends { next: unknown }
+      ? Value
+      : Value & AsyncIterableIterator<Item>
     : Value;
 
-/** A promise becomes a plain one, without extras such as `withResponse()`. */
+/**
+ * An SDK's promise is typed as a plain one, as a call that goes on with `withResponse()` is not retried. A query
+ * builder keeps its type, so that its chains compile.
+ */
 type Returned<Result> = 0 extends 1 & Result
   ? Result
   : Result extends PromiseLike<infer Value>
-    ? Promise<Streamed<Value>> & (Result extends AsyncIterable<infer Item> ? AsyncIterable<Item> : unknown)
+    ? Result extends { withResponse: unknown }
+      ? Promise<Streamed<Value>> & (Result extends AsyncIterable<infer Item> ? AsyncIterable<Item> : unknown)
+      : Promise<Value> extends Result
+        ? Promise<Streamed<Value>>
+        : Result
     : Streamed<Result>;
 
 /** True if a method's results need no change, so that it can keep its own type, generics included. */

@@ -1,26 +1,44 @@
-import { resolvePolicy, type OptionsOrDecider, type SignalOrRunOptions } from '../../policy/resolve';
-import { aFunction, isFunction } from '../../values/check';
+import { withSignal } from '../../engine/policy';
+import { registry, type AbortableCall } from '../../engine/registry';
+import {
+  resolvePolicy,
+  rulesWith,
+  type OptionsOrDecider,
+  type SignalOrRunOptions,
+} from '../../policy/resolve';
+import { aFunction, aTimeLimit, isFunction } from '../../values/check';
 import { invalid, show } from '../../values/invalid';
 import { read } from '../../values/read';
 import { isThenable } from '../../values/thenable';
+import { extrasOf, isEager } from './kinds';
 import { callMethod } from './method-call';
 import type { RetryingView } from './view-types';
 
-/** The option that `retryMethods` adds. */
+/** The options that `retryMethods` adds. */
 export interface MethodsOptions {
   /**
    * Picks the methods that retry, by a path such as `'chat.completions.create'`. The others are called
    * directly. Default: all.
    */
   only?: ((path: string) => boolean) | undefined;
+  /** For a method that gives a stream: the longest that a pending read may wait. Default: no limit. */
+  idleTimeout?: number | undefined;
 }
 
-type Invoke = (
-  method: (...args: never[]) => unknown,
-  receiver: unknown,
-  args: unknown[],
-  path: string,
-) => unknown;
+const rules = /* @__PURE__ */ rulesWith<MethodsOptions>({ only: aFunction, idleTimeout: aTimeLimit });
+
+/** What the views of one client share. */
+interface Views {
+  /** The view of each object of the client, for when a method returns one, as `on` and `connect` do. */
+  readonly byObject: WeakMap<object, object>;
+  call(
+    method: (...args: never[]) => unknown,
+    receiver: unknown,
+    args: unknown[],
+    path: string,
+    signal?: AbortSignal,
+  ): unknown;
+}
 
 /**
  * A view of a client in which every async method retries, in nested namespaces too. Methods run on the real
@@ -33,17 +51,27 @@ export function retryMethods<Client extends object>(
   signalOrRunOptions?: SignalOrRunOptions<unknown[], unknown, MethodsOptions>,
 ): RetryingView<Client> {
   if (Object(client) !== client) throw invalid('the client', 'an object', client);
-  const [policy, { only, name }] = resolvePolicy<MethodsOptions>('', optionsOrDecider, signalOrRunOptions, {
-    only: aFunction,
-  });
-  const invoke: Invoke = (method, receiver, args, path) =>
-    !only || only(path)
-      ? callMethod(method, receiver, args, { ...policy, name: name ?? (path || policy.name) })
-      : method.apply(receiver, args as never[]);
-  return viewOf(client, undefined, '', invoke) as RetryingView<Client>;
+  const [policy, options] = resolvePolicy<MethodsOptions>('', optionsOrDecider, signalOrRunOptions, rules);
+  const { only, name, idleTimeout } = options;
+  const viewFor = (value: unknown): unknown => shared.byObject.get(value as object) ?? value;
+  const shared: Views = {
+    byObject: new WeakMap(),
+    call(method, receiver, args, path, signal) {
+      if (only && !only(path)) return keepView(method.apply(receiver, args as never[]), viewFor);
+      const named = withSignal({ ...policy, name: name ?? (path || policy.name) }, signal);
+      const key = path.slice(path.lastIndexOf('.') + 1);
+      return callMethod({ method, receiver, key, policy: named, idleTimeout, viewFor }, args);
+    },
+  };
+  return viewOf(client, undefined, '', shared) as RetryingView<Client>;
 }
 
-function viewOf(real: object, owner: unknown, path: string, invoke: Invoke): object {
+/** A method that does not retry must not hand out the raw client either, or the others would stop retrying. */
+function keepView(result: unknown, viewFor: (value: unknown) => unknown): unknown {
+  return isEager(result) && !extrasOf(result).size ? result.then(viewFor) : viewFor(result);
+}
+
+function viewOf(real: object, owner: unknown, path: string, shared: Views): object {
   const views = new Map<PropertyKey, { value: unknown; view: unknown }>();
 
   function get(key: string | symbol): unknown {
@@ -53,13 +81,15 @@ function viewOf(real: object, owner: unknown, path: string, invoke: Invoke): obj
     if (Object(value) !== value || isMachinery(real, key, value)) return value;
     if (isFunction(value) && (typeof key === 'symbol' || key in Object.prototype)) return value.bind(real);
     const inner = path ? `${path}.${String(key)}` : String(key);
-    const view = hasMethods(value) ? viewOf(value as object, real, inner, invoke) : value;
+    const view = hasMethods(value) ? viewOf(value as object, real, inner, shared) : value;
     views.set(key, { value, view });
     return view;
   }
 
-  // A stand-in target, as a proxy may not give other values for the properties of a frozen one.
-  return new Proxy(isFunction(real) ? function () {}.bind(undefined) : {}, {
+  const call: AbortableCall = (_thisArg, args, signal) =>
+    shared.call(real as () => unknown, owner, args, path, signal);
+  // An empty target, as a proxy may not give other values for the properties of a frozen one.
+  const view = new Proxy(isFunction(real) ? function () {}.bind(undefined) : {}, {
     get: (_, key) => get(key),
     set: (_, key, value) => Reflect.set(real, key, value),
     has: (_, key) => key in real,
@@ -70,9 +100,13 @@ function viewOf(real: object, owner: unknown, path: string, invoke: Invoke): obj
       const own = Reflect.getOwnPropertyDescriptor(real, key);
       return own && { get: () => get(key), enumerable: !!own.enumerable, configurable: true };
     },
-    apply: (_, _thisArg, args: unknown[]) => invoke(real as () => unknown, owner, args, path),
+    apply: (_, _thisArg, args: unknown[]) => call(owner, args),
     construct: (_, args) => Reflect.construct(real as () => unknown, args) as object,
   });
+  if (isFunction(real)) registry.wrappers.set(view, call);
+  // Of the functions, only a callable client: a method that returns another method gives it unbound.
+  if ((!isFunction(real) || !path) && !shared.byObject.has(real)) shared.byObject.set(real, view);
+  return view;
 }
 
 /** The parts of the language itself. `method.call(…)` and `bind` must act on the view. */
@@ -97,6 +131,7 @@ function hasMethods(value: unknown, seen = new Set<unknown>()): boolean {
   if (isThenable(value) || Symbol.iterator in value || Symbol.asyncIterator in value) return false;
   const prototype: unknown = Object.getPrototypeOf(value);
   if (prototype && Object.getPrototypeOf(prototype)) return true;
-  const members = Object.values(Object.getOwnPropertyDescriptors(value));
-  return members.some((member) => 'get' in member || hasMethods(member.value, seen));
+  // By reading each member, as a proxy such as a Prisma model has no values in its descriptors.
+  const members = Object.entries(Object.getOwnPropertyDescriptors(value));
+  return members.some(([key, member]) => 'get' in member || hasMethods(read(value, key), seen));
 }

@@ -1,6 +1,7 @@
 import { isFunction } from '../../values/check';
 import { show } from '../../values/invalid';
 import { read } from '../../values/read';
+import { IdleTimer } from '../idle-timer';
 
 export function isAsyncIterable(value: unknown): value is AsyncIterable<unknown> {
   return isFunction(read(value, Symbol.asyncIterator));
@@ -10,14 +11,29 @@ export function isAsyncGeneratorFunction(value: unknown): boolean {
   return show(value) === '[object AsyncGeneratorFunction]';
 }
 
+/**
+ * Keeps a Node stream's error from being an uncaught exception while nothing reads the stream. Its iterator still
+ * throws that error. Gives the function that undoes this.
+ */
+export function holdErrors(stream: unknown): () => void {
+  const emitter = stream as Record<'on' | 'off', (event: string, listener: () => void) => void>;
+  if (!['on', 'off', 'pipe'].every((key) => isFunction(read(stream, key)))) return () => {};
+  const ignore = (): void => {};
+  emitter.on('error', ignore);
+  return () => emitter.off('error', ignore);
+}
+
 /** An async iterable that can be read one item ahead, and closed at any moment. */
 export class Source implements AsyncIterableIterator<unknown> {
   readonly #iterable: AsyncIterable<unknown>;
   readonly #iterator: AsyncIterator<unknown>;
+  readonly #idle: IdleTimer | undefined;
   #ahead: IteratorResult<unknown> | undefined;
   #state: 'unread' | 'reading' | 'idle' | 'closed' = 'unread';
 
-  constructor(iterable: AsyncIterable<unknown>) {
+  constructor(iterable: AsyncIterable<unknown>, idle?: IdleTimer) {
+    holdErrors(iterable);
+    this.#idle = idle;
     this.#iterable = iterable;
     this.#iterator = isFunction(read(iterable, 'getReader'))
       ? readerOf(iterable as unknown as ReadableStream)
@@ -40,7 +56,8 @@ export class Source implements AsyncIterableIterator<unknown> {
     if (this.#state === 'closed') return { done: true, value: undefined };
     this.#state = 'reading';
     try {
-      const step = await this.#iterator.next();
+      const pending = this.#iterator.next();
+      const step = await (this.#idle?.limit(pending, () => this.discard()) ?? pending);
       if (step.done) this.#state = 'closed';
       return step;
     } finally {
@@ -51,6 +68,7 @@ export class Source implements AsyncIterableIterator<unknown> {
   async return(): Promise<IteratorResult<unknown>> {
     const state = this.#state;
     this.#state = 'closed';
+    this.#idle?.cancel();
     if (state === 'unread' || state === 'reading') cutOff(this.#iterable);
     if (state !== 'closed') await this.#iterator.return?.();
     return { done: true, value: undefined };

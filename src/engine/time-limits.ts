@@ -1,0 +1,48 @@
+import { TimeoutError } from './errors';
+import type { PluginRun } from './plugin';
+
+/** The timers of a run that has a `deadline` or an `attemptTimeout`. */
+export interface TimeLimits {
+  cancelDeadline?: () => void;
+  cancelTimeout?: () => void;
+  /** Rejects what `interruptible` last gave. */
+  interrupt?: (error: unknown) => void;
+}
+
+/** Starts the timer of the deadline, if there is one. */
+export function limitRun({ clock, policy, remaining }: PluginRun, onDeadline: () => void): TimeLimits {
+  return remaining < Infinity
+    ? { cancelDeadline: clock.setTimer(onDeadline, remaining, undefined, policy.unref) }
+    : {};
+}
+
+export function limitAttempt(
+  limits: TimeLimits,
+  { clock, policy }: PluginRun,
+  onTimeout: (error: TimeoutError) => void,
+): void {
+  const ms = policy.attemptTimeout;
+  if (ms < Infinity) {
+    limits.cancelTimeout = clock.setTimer(() => onTimeout(new TimeoutError('attemptTimeout', ms)), ms);
+  }
+}
+
+/** Lets a time limit wake whoever awaits `pending`. An abort need not, so a run with no limits saves a promise. */
+export function interruptible<Value>(
+  pending: PromiseLike<Value>,
+  limits: TimeLimits | undefined,
+): PromiseLike<Value> {
+  if (!limits) return pending;
+  return new Promise((resolve, reject) => {
+    limits.interrupt = reject;
+    Promise.resolve(pending).then(resolve, reject);
+  });
+}
+
+export function deadlineError({ last, policy }: PluginRun): TimeoutError {
+  return new TimeoutError(
+    'deadline',
+    policy.deadline,
+    last && 'error' in last ? { cause: last.error } : undefined,
+  );
+}

@@ -1,0 +1,17 @@
+import { read } from '../../values/read';
+import type { Family } from '../family';
+
+/** Aborts, under the names that clients give them, and the refusals of this library's plugins. */
+// prettier-ignore
+export const aborts: Family = {
+  rules: [
+    // Node and the AWS SDK report `AbortSignal.timeout()` as an abort caused by a timeout.
+    ['passing', ({ name, error }) => name === 'AbortError' && read(error, 'cause', 'name') === 'TimeoutError'],
+    ['cancelled', 'AbortError', 'CanceledError', 'CancelError', 'ERR_CANCELED', 'ERR_ABORTED', 'UND_ERR_ABORTED',
+      'APIUserAbortError', 'AbortReadError', /^Request was aborted\.$/, /^The command was aborted$/,
+      // superagent. gRPC's status of the same name is a conflict.
+      ({ error }) => read(error, 'code') === 'ABORTED'],
+    ['deferred', 'BulkheadFullError'],
+    ['refused', 'CircuitOpenError'],
+  ],
+};

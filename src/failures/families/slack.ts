@@ -1,0 +1,13 @@
+import type { Family } from '../family';
+
+/** Slack's Web API, which answers most errors with a 200 whose body names them. */
+export const slack: Family = {
+  rules: [
+    ['throttled', 'slack_webapi_rate_limited_error', /^An API error occurred: rate_?limited$/],
+    // What is left when the client's own retries have run out.
+    ['overloaded', /^A rate limit was exceeded \(url: /],
+    ['passing', /^An API error occurred: (service_unavailable|internal_error|fatal_error|request_timeout)$/],
+    ['rejected', 'slack_webapi_platform_error'],
+  ],
+  wraps: [['original']],
+};

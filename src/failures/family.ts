@@ -1,0 +1,30 @@
+import type { Facts } from './facts';
+import type { Verdict } from './verdicts';
+
+/** One of the error's codes or names, a pattern for its message, or any other test. */
+type Match = string | RegExp | ((facts: Facts) => boolean);
+
+/** A verdict, and the matches that each lead to it. */
+type Rule = readonly [Verdict, ...Match[]];
+
+/** How a client, or a family of similar ones, reports its failures. */
+export interface Family {
+  /** Whether the error is this family's. Leave it out where the codes are unmistakable. */
+  readonly owns?: (facts: Facts) => boolean;
+  /** The first that matches wins. */
+  readonly rules?: readonly Rule[];
+  /** Tried only if neither the error's status nor its causes say anything. */
+  readonly fallbacks?: readonly Rule[];
+  /** Where the client keeps the error underneath, if not in `cause`. */
+  readonly wraps?: readonly (readonly string[])[];
+  /** Whether the request may have been sent before the try that failed, as by the client's own retries. */
+  readonly sentBefore?: (facts: Facts) => boolean;
+}
+
+export function firstVerdict(rules: readonly Rule[], facts: Facts): Verdict | undefined {
+  const holds = (match: Match): boolean => {
+    if (typeof match === 'string') return facts.codes.includes(match);
+    return typeof match === 'function' ? match(facts) : match.test(facts.message);
+  };
+  return rules.find(([, ...matches]) => matches.some(holds))?.[0];
+}

@@ -1,0 +1,46 @@
+import { read, readText } from '../values/read';
+import type { Verdict } from './verdicts';
+
+const STATUS_PATHS = [
+  ['status'], // Response, axios, OpenAI
+  ['statusCode'], // node:http, undici, Stripe, AWS v2
+  ['response', 'status'], // axios, ky
+  ['response', 'statusCode'], // got
+  ['$metadata', 'httpStatusCode'], // AWS v3
+];
+
+const isStatus = (value: unknown): value is number =>
+  Number.isInteger(value) && (value as number) >= 100 && (value as number) < 600;
+
+/** The HTTP status of a response or an error, wherever common clients keep it. */
+export function statusOf(value: unknown): number | undefined {
+  // Octokit reports a request that got no response as a 500.
+  if (read(value, 'name') === 'HttpError' && !read(value, 'response') && read(value, 'cause')) {
+    return undefined;
+  }
+  for (const path of STATUS_PATHS) {
+    const status = read(value, ...path);
+    if (isStatus(status)) return status;
+  }
+  // The MCP SDK and Google's older clients keep it in `code`. In other errors that number may be anything.
+  const code = read(value, 'code');
+  if (!isStatus(code) || code < 400) return undefined;
+  const isHttp =
+    /^(Streamable HTTP|SSE) error/.test(readText(value, 'message')) || readText(value, 'errors', 0, 'reason');
+  return isHttp ? code : undefined;
+}
+
+/** The status of a returned value, if that is an HTTP response and not just data with a `status`. */
+export function responseStatus(value: unknown): number | undefined {
+  return typeof value === 'object' && read(value, 'headers') ? statusOf(value) : undefined;
+}
+
+export function isErrorResponse(value: unknown): boolean {
+  return (responseStatus(value) ?? 0) >= 400;
+}
+
+export function verdictOfStatus(status: number): Verdict {
+  if (status === 429) return 'throttled';
+  const passing = status < 500 ? [408, 423, 425, 449].includes(status) : status !== 501 && status !== 505;
+  return passing ? 'passing' : 'rejected';
+}

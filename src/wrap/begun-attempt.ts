@@ -1,0 +1,33 @@
+import { LiveAttempt } from '../engine/attempt';
+import type { Task } from '../engine/execution';
+import type { Plugin } from '../engine/plugin';
+import type { Policy } from '../engine/policy';
+
+/**
+ * For a run whose first attempt is work that is under way already. Plugins are shown that attempt, but cannot
+ * hold it back or refuse it: the caller must hear how the work came out.
+ */
+export function withBegunAttempt(policy: Policy, task: Task): [Policy, Task] {
+  let reachedTask = false;
+  let bypass: Promise<unknown> | undefined;
+  const begun: Plugin = {
+    beforeAttempt(_run, attempt) {
+      if (attempt.number === 1) (attempt as LiveAttempt).markStarted();
+    },
+    wrapAttempt(run, attempt, next) {
+      const throughPlugins = next();
+      if (attempt.number > 1 || reachedTask) return throughPlugins;
+      throughPlugins.catch(() => {});
+      return (bypass = Promise.resolve(task(undefined, run.args as unknown[], attempt as LiveAttempt)));
+    },
+  };
+  return [
+    { ...policy, use: [begun, ...policy.use] },
+    (thisArg, args, attempt) => {
+      const isBegun = attempt.number === 1 && !reachedTask;
+      reachedTask = true;
+      // A plugin that kept it in a queue has let it through after all.
+      return isBegun && bypass ? bypass : task(thisArg, args, attempt);
+    },
+  ];
+}
