@@ -1,11 +1,19 @@
 import type { Abortable } from '../engine/abort';
 import type { Attempt } from '../engine/attempt';
+import type { Decider } from '../engine/decisions';
 import { Execution, type Task } from '../engine/execution';
 import { withSignal } from '../engine/policy';
 import { createRing } from '../engine/ring';
 import type { Run } from '../engine/run';
-import { resolvePolicy, type OptionsOrDecider, type SignalOrRunOptions } from '../policy/resolve';
+import {
+  resolvePolicy,
+  type NthChanceOptions,
+  type OptionsOrDecider,
+  type SignalOrRunOptions,
+} from '../policy/resolve';
+import type { RunOptions } from '../policy/run-options';
 import { aFunction, check } from '../values/check';
+import type { IfIntricate, Nothing, NothingIn, WithSignatures } from './call-types';
 import { addControls, type Controls } from './controls';
 import { abortableTaskOf, taskOf, wrapperOf } from './task';
 
@@ -21,7 +29,7 @@ export interface NthChanceFunction<
 }
 
 /** A function that is waiting for its policy. `nthchance(fn)` makes one. */
-export class NthChance<Args extends unknown[] = unknown[], Result = unknown, This = unknown> {
+export class NthChance<Args extends unknown[] = unknown[], Result = unknown, This = unknown, Fn = unknown> {
   readonly #name: string;
   readonly #task: Task;
 
@@ -42,7 +50,13 @@ export class NthChance<Args extends unknown[] = unknown[], Result = unknown, Thi
   with(
     optionsOrDecider?: OptionsOrDecider<Args, Result>,
     signalOrRunOptions?: SignalOrRunOptions<Args, Result>,
-  ): NthChanceFunction<Args, Result, This> {
+  ): WithSignatures<Fn, NthChanceFunction<Args, Result, This>, never>;
+  /** With a `fallback` that may give `null` or `undefined`, the result may be that too. */
+  with<Fallback extends Result | Nothing = never>(
+    optionsOrDecider?: NthChanceOptions<Args, Result, Fallback> | Decider<Args, Result>,
+    signalOrRunOptions?: AbortSignal | RunOptions<Args, Result, Fallback>,
+  ): WithSignatures<Fn, NthChanceFunction<Args, Result | NothingIn<Fallback>, This>, NothingIn<Fallback>>;
+  with(optionsOrDecider?: object, signalOrRunOptions?: object): unknown {
     const [policy] = resolvePolicy(this.#name, optionsOrDecider, signalOrRunOptions);
     const task = this.#task;
     const inFlight = createRing<Abortable>();
@@ -58,7 +72,7 @@ export class NthChance<Args extends unknown[] = unknown[], Result = unknown, Thi
         },
       },
     );
-    return addControls(wrapper, policy.name, inFlight, () => latest) as NthChanceFunction<Args, Result, This>;
+    return addControls(wrapper, policy.name, inFlight, () => latest);
   }
 }
 
@@ -68,9 +82,10 @@ export class NthChance<Args extends unknown[] = unknown[], Result = unknown, Thi
  * const getUser = nthchance(fetchUser).with({ retries: 5 });
  * await getUser(42);
  */
-export function nthchance<Args extends unknown[], Result, This = unknown>(
-  fn: (this: This, ...args: Args) => Result,
-): NthChance<Args, Awaited<Result>, This> {
+export function nthchance<Args extends unknown[], Result, This = unknown, Fn = unknown>(
+  // Without `CallableFunction`, TypeScript would fill in the type parameters of a generic `fn` before it infers `Fn`.
+  fn: Fn & CallableFunction & ((this: This, ...args: Args) => Result),
+): NthChance<Args, Awaited<Result>, This, IfIntricate<Fn>> {
   return new NthChance(fn as never);
 }
 

@@ -1,4 +1,4 @@
-type AnyFunction = (...args: never[]) => unknown;
+import type { AnyFunction } from '../call-types';
 
 /** Objects that the view hands over as they are. */
 type Data =
@@ -72,6 +72,7 @@ type Member<Value> = 0 extends 1 & Value
       : Value;
 
 /** The type of what `retryMethods` gives for a client. */
-export type RetryingView<Client> = (Client extends AnyFunction ? Method<Client> : unknown) & {
+// With `unknown` in place of `object`, the intersection would collapse, and declarations would lose this name.
+export type RetryingView<Client> = (Client extends AnyFunction ? Method<Client> : object) & {
   [Key in keyof Client]: Member<Client[Key]>;
 };
