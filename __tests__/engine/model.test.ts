@@ -8,6 +8,7 @@ useFakeTimers();
 const time = fc.integer({ min: 0, max: 12 });
 const pace = fc.oneof(fc.constant('sync'), time, fc.constant('hang'));
 const step = fc.record({
+  hold: fc.oneof({ weight: 2, arbitrary: fc.constant('sync') }, { weight: 1, arbitrary: pace }),
   work: pace,
   fails: fc.boolean(),
   thought: fc.oneof({ weight: 3, arbitrary: fc.constant('sync') }, { weight: 1, arbitrary: pace }),
@@ -32,13 +33,21 @@ const scenario = fc.record({
 
 test('whatever the interleaving, each call settles once, keeps its own history and leaves nothing', async () => {
   const endings = new Set();
+  let cutHolds = 0;
   await fc.assert(
     fc.asyncProperty(
       scenario,
       async ({ calls, attemptTimeout, deadline, abortAllAt, signalAt, fallback }) => {
         const ended = [];
         const controller = new AbortController();
-        const state = calls.map(() => ({ ends: 0, started: 0, late: 0, succeeded: [] }));
+        const state = calls.map(() => ({
+          ends: 0,
+          started: 0,
+          late: 0,
+          succeeded: [],
+          told: [],
+          called: new Set(),
+        }));
         // The test's own timers are counted, so that any other timer is the engine's.
         let ownTimers = 0;
         const later = (ms, act) => (ownTimers++, setTimeout(() => (ownTimers--, act()), ms));
@@ -47,7 +56,7 @@ test('whatever the interleaving, each call settles once, keeps its own history a
 
         const wrapped = nthchance
           .abortable(({ number, signal }, id) => {
-            state[id].started++;
+            state[id].called.add(number);
             state[id].late += state[id].ends;
             const { work, fails } = calls[id].steps[number - 1];
             return paced(work, () => {
@@ -77,7 +86,17 @@ test('whatever the interleaving, each call settles once, keeps its own history a
               attemptTimeout,
               deadline,
               fallback: fallback ? (error) => ({ instead: error }) : undefined,
-              use: [{ onEnd: (run) => ended.push(run) }],
+              use: [
+                {
+                  beforeAttempt(run, attempt) {
+                    const [id] = run.args;
+                    state[id].started++;
+                    run.onAttemptEnd(attempt, (end) => state[id].told.push(end));
+                    return paced(calls[id].steps[attempt.number - 1].hold, () => {});
+                  },
+                  onEnd: (run) => ended.push(run),
+                },
+              ],
             },
           );
 
@@ -108,16 +127,29 @@ test('whatever the interleaving, each call settles once, keeps its own history a
           expect(getEventListeners(controller.signal, 'abort')).toHaveLength(Math.min(open, 1));
         }
 
-        state.forEach(({ run, result, ends, started, late, succeeded, snapshot }, id) => {
+        state.forEach(({ run, result, ends, started, late, succeeded, snapshot, told, called }, id) => {
           endings.add(run.endedBy);
           expect([ends, ended.filter((other) => other === run).length, late]).toEqual([1, 1, 0]);
           expect(run.executions).toStrictEqual(snapshot);
           expect(run.executions).toHaveLength(started);
+          expect(told.map((end) => end.started)).toEqual(
+            run.executions.map((_, index) => called.has(index + 1)),
+          );
           expect(succeeded.some((signal) => signal.aborted)).toBe(false);
           run.executions.forEach((record, index) => {
             const before = run.executions[index - 1];
             expect(record.args).toEqual(before?.decision.args ?? [id]);
             expect(record.finishTime >= record.startTime).toBe(true);
+            const { hold } = calls[id].steps[index];
+            if (hold === 'sync') expect(record).not.toHaveProperty('heldFor');
+            // Fake timers may take 1 ms for a timer of 0.
+            else if (called.has(index + 1)) expect([hold, hold || 1]).toContain(record.heldFor);
+            else {
+              cutHolds++;
+              expect([record.aborted, record.finishTime]).toEqual([true, record.startTime]);
+            }
+            if (attemptTimeout)
+              expect(record.finishTime - record.startTime <= BigInt(attemptTimeout * 1e6)).toBe(true);
             if (before) {
               expect(record.startTime - before.finishTime >= BigInt(before.decision.delay * 1e6)).toBe(true);
             }
@@ -135,6 +167,7 @@ test('whatever the interleaving, each call settles once, keeps its own history a
     { seed: 20261220, numRuns: 150 },
   );
   expect([...endings].sort()).toEqual(['abort', 'deadline', 'decision', 'exception']);
+  expect(cutHolds).toBeGreaterThan(10);
 }, 60_000);
 
 /** What the caller must have got, going by the last record alone. */

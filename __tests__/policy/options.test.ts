@@ -16,6 +16,8 @@ describe('rule 9: options are checked in with()', () => {
     maxDelay: ['a number >= 0', [0, Infinity], [-1, NaN]],
     maxDelayVariation: ['a finite number >= 0', [0], [-1, Infinity]],
     totalTimeout: ['a number >= 0', [0, Infinity], [-1, '30s']],
+    resetAfter: ['a number > 0', [1, Infinity], [0, '1']],
+    unref: ['true or false', [true], [1]],
     backoff: ['a finite number >= 0 or a function', [0, () => 1], [-1, Infinity, 'linear']],
     jitter: ['"full", "equal" or a number from 0 to 1', ['full', 'equal', 0, 1], [true, 'half', 1.1, -0.1]],
     retryIf: ['a function', [() => true], [true]],
