@@ -16,8 +16,8 @@ export function virtualClock() {
       const timers = due.get(at).add(timer);
       return () => timers.delete(timer);
     },
-    async runUntil(end) {
-      while (time < end) {
+    async runUntil(end, isDone = () => false) {
+      while (time < end && !isDone()) {
         for (const { callback } of due.get(++time) ?? []) callback();
         if (due.delete(time)) await drainPromises();
       }

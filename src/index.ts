@@ -58,6 +58,8 @@ export { retryBudget, type BudgetOptions } from './plugins/budget';
 export { bulkhead, type Bulkhead, type BulkheadOptions } from './plugins/bulkhead';
 export type { CircuitState } from './plugins/breaker/circuit';
 export { hedge, type HedgeOptions } from './plugins/hedge';
+export { perKey, type PerKeyOptions } from './plugins/per-key/per-key';
+export { throttle, type Throttle, type ThrottleOptions } from './plugins/throttle/throttle';
 export { logging } from './observe/logging';
 export { BulkheadFullError, CircuitOpenError, ThrottledError } from './plugins/refusals';
 

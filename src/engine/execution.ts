@@ -112,8 +112,9 @@ export class Execution implements PluginRun {
   /** Starts the run inside each plugin's `wrapRun`. */
   start(task: Task, thisArg?: unknown): this {
     try {
-      if (this.#policy.use.length) startThrough(this, this.#startLoop.bind(this, task, thisArg));
-      else this.#startLoop(task, thisArg);
+      if (this.#policy.use.length) {
+        startThrough(this, this.#policy.use, this.#startLoop.bind(this, task, thisArg));
+      } else this.#startLoop(task, thisArg);
     } catch (error) {
       this.#stop('exception', error);
     }

@@ -86,10 +86,10 @@ export interface Plugin {
 }
 
 /** Calls `begin` once, inside the `wrapRun` of each plugin. */
-export function startThrough(run: PluginRun, begin: () => void): void {
+export function startThrough(run: PluginRun, plugins: readonly Plugin[], begin: () => void): void {
   let hasBegun = false;
   const from = (index: number): void => {
-    const plugin = run.policy.use[index];
+    const plugin = plugins[index];
     if (plugin) return plugin.wrapRun ? plugin.wrapRun(run, () => from(index + 1)) : from(index + 1);
     if (hasBegun) return;
     hasBegun = true;

@@ -20,10 +20,10 @@ export class SlidingCount {
     return this.#total;
   }
 
-  add(): void {
+  add(amount = 1): void {
     this.#slide();
-    this.#buckets[this.#newest % BUCKETS]!++;
-    this.#total++;
+    this.#buckets[this.#newest % BUCKETS]! += amount;
+    this.#total += amount;
   }
 
   clear(): void {

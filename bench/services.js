@@ -1,0 +1,60 @@
+// Simulated services. Each takes a virtual clock and gives `admit()`, which says what becomes of a request now:
+// nothing if it is served, or `{ status, retryAfter }`. `serve` puts latency and counting around that.
+
+/** `rate(time)` tokens a second, of which up to `burst` are kept. */
+export function tokenBucket(clock, rate, burst, hints) {
+  let [tokens, last] = [burst, 0];
+  return () => {
+    tokens = Math.min(burst, tokens + ((clock.time - last) * rate(clock.time)) / 1000);
+    last = clock.time;
+    if (tokens >= 1) return void tokens--;
+    return { status: 429, retryAfter: hints && Math.ceil((1 - tokens) / rate(clock.time)) };
+  };
+}
+
+export function fixedWindow(clock, quota, length, hints) {
+  let [window, used] = [0, 0];
+  return () => {
+    const current = Math.floor(clock.time / length);
+    if (current > window) [window, used] = [current, 0];
+    if (++used <= quota) return undefined;
+    return { status: 429, retryAfter: hints && Math.ceil(((window + 1) * length - clock.time) / 1000) };
+  };
+}
+
+export const atATime =
+  (most, status = 429) =>
+  (working) =>
+    working < most ? undefined : { status };
+
+/**
+ * The function that clients call. A request takes `latency()`, or as long as its verdict says in `takes`. A refusal
+ * takes `refusalTime()`.
+ */
+export function serve(clock, admit, latency, refusalTime) {
+  let working = 0;
+  const service = () =>
+    new Promise((resolve, reject) => {
+      service.requests.push(clock.time);
+      const { status, retryAfter, takes } = admit(working) ?? {};
+      if (takes === Infinity) return;
+      if (status) {
+        const error = { status, headers: retryAfter ? { 'retry-after': retryAfter } : {} };
+        return void clock.setTimer(() => reject(error), refusalTime());
+      }
+      working++;
+      clock.setTimer(() => resolve(working--), takes ?? latency());
+    });
+  service.requests = [];
+  return service;
+}
+
+/** Works through requests in order, `capacity(time)` a second, also those whose clients have stopped waiting. */
+export function queueing(clock, capacity, latency) {
+  let busyUntil = 0;
+  return () => {
+    if (busyUntil - clock.time > 3000) return { status: 503 };
+    busyUntil = Math.max(busyUntil, clock.time) + 1000 / capacity(clock.time);
+    return { takes: busyUntil - clock.time + latency() };
+  };
+}
