@@ -28,15 +28,20 @@ const sending = {
   count: 0,
 };
 
+/** The global fetch from before any retrying fetch was made, which therefore cannot lead to one. */
+let pristine: Fetch | undefined;
+
 /** Finds the fetch that a retrying fetch should call: the global one of the moment, but never a way back to itself. */
 export class FetchTarget {
   readonly #original: Fetch;
+  readonly #isGiven: boolean;
   /** Whether it stays with `#original`: that was given, or the retrying fetch has become part of the global one. */
   #isFixed: boolean;
 
   constructor(retrying: object, given: Fetch | undefined) {
     this.#original = given ?? withoutRetries(globalThis.fetch);
-    this.#isFixed = !!given;
+    this.#isFixed = this.#isGiven = !!given;
+    pristine ??= globalThis.fetch;
     beneath.set(retrying, () => ((this.#isFixed = true), this.#original));
     // Looked at soon, in case another library wraps the global fetch before the first call.
     void Promise.resolve().then(() => (this.#isFixed ||= globalThis.fetch === retrying));
@@ -54,7 +59,7 @@ export class FetchTarget {
 
   send(input: string | Request, init: RequestInit): Promise<unknown> {
     const current = this.#isFixed ? this.#original : withoutRetries(globalThis.fetch);
-    return current === this.#original ? current(input, init) : sendWatched(current, input, init);
+    return this.#isGiven || current === pristine ? current(input, init) : sendWatched(current, input, init);
   }
 }
 

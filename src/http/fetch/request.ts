@@ -94,7 +94,6 @@ function replayableBody(request: Request): FetchRequest['requestBody'] {
       ? new (request.constructor as typeof Request)(request, {
           method: 'POST',
           mode: 'no-cors',
-          cache: 'default',
         })
       : request;
   } catch {

@@ -21,6 +21,13 @@ export interface BodyOptions {
 /** What the `Response` constructor cannot set, or would refuse. */
 const KEPT = ['url', 'redirected', 'type', 'status', 'statusText', 'ok', 'headers'] as const;
 
+const READERS = ['arrayBuffer', 'blob', 'bytes', 'formData', 'json', 'text'];
+
+/** Why a body could not be read. Chromium reports any failure of a stream that a script made as "Failed to fetch". */
+interface Reading {
+  failure?: { error: unknown };
+}
+
 /** The response, with its body read into memory or watched for stalls, as the options ask. */
 export async function guardBody(response: Response, options: BodyOptions, clock: Clock): Promise<Response> {
   const { body } = response;
@@ -29,6 +36,7 @@ export async function guardBody(response: Response, options: BodyOptions, clock:
   const source = new Source(body, new IdleTimer(options.idleTimeout, clock));
   const isWeb = isFunction(read(body, 'getReader'));
 
+  const reading: Reading = {};
   let guarded: unknown;
   if (options.readBody) {
     const chunks: BlobPart[] = [];
@@ -36,7 +44,7 @@ export async function guardBody(response: Response, options: BodyOptions, clock:
     const whole = new Blob(chunks);
     guarded = isWeb ? whole : await whole.arrayBuffer();
   } else if (isWeb) {
-    guarded = toWebStream(source);
+    guarded = toWebStream(source, reading);
   } else {
     // node-fetch
     guarded = (body.constructor as unknown as { from(source: Source): unknown }).from(source);
@@ -45,17 +53,21 @@ export async function guardBody(response: Response, options: BodyOptions, clock:
   // The constructor still needs the headers, which `blob()` and `formData()` read.
   return withFieldsOf(
     response,
+    reading,
     new Same(guarded as BodyInit, { headers: response.headers, status: validStatus(response) }),
   );
 }
 
 const validStatus = ({ status }: Response): number => (status >= 200 && status < 600 ? status : 500);
 
-function toWebStream(source: Source): ReadableStream<unknown> {
+function toWebStream(source: Source, reading: Reading): ReadableStream<unknown> {
   return new ReadableStream(
     {
       async pull(controller) {
-        const step = await source.next();
+        const step = await source.next().catch((error: unknown) => {
+          reading.failure = { error };
+          throw error;
+        });
         if (step.done) controller.close();
         else controller.enqueue(step.value);
       },
@@ -66,15 +78,18 @@ function toWebStream(source: Source): ReadableStream<unknown> {
   );
 }
 
-function withFieldsOf(original: Response, rebuilt: Response): Response {
+function withFieldsOf(original: Response, reading: Reading, rebuilt: Response): Response {
   const clone = rebuilt.clone.bind(rebuilt);
   // Holding the original also keeps Node from cancelling its body when it is collected.
   for (const key of KEPT) {
     Object.defineProperty(rebuilt, key, { get: () => original[key], configurable: true });
   }
-  return Object.defineProperty(rebuilt, 'clone', {
-    value: () => withFieldsOf(original, clone()),
-    configurable: true,
-    writable: true,
-  });
+  const define = (name: string, value: unknown): Response =>
+    Object.defineProperty(rebuilt, name, { value, configurable: true, writable: true });
+  const explain = (error: unknown): Promise<never> => Promise.reject((reading.failure ?? { error }).error);
+  for (const name of READERS) {
+    const reader = read(rebuilt, name) as (() => Promise<unknown>) | undefined;
+    if (reader) define(name, () => reader.call(rebuilt).catch(explain));
+  }
+  return define('clone', () => withFieldsOf(original, reading, clone()));
 }
