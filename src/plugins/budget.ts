@@ -51,7 +51,7 @@ export function retryBudget(options: BudgetOptions = {}): Plugin {
   /** What this process may spend before it next hears from the fleet. */
   let allowance = 0;
 
-  store?.shareBudget(window, usage, (news) => {
+  const sharing = store?.shareBudget(window, usage, (news) => {
     fleet = { ...news, expiry: clock.now() + toNanoseconds(news.validFor) };
     // Each of the others may have spent a share that it has not reported, and may now spend another.
     // The first was cut from a larger whole, so it counts double.
@@ -78,6 +78,7 @@ export function retryBudget(options: BudgetOptions = {}): Plugin {
   return {
     neverAborts: true,
     wrapRun(_run, next) {
+      sharing?.touch?.();
       calls.add();
       allowance += ratio;
       next();
@@ -87,5 +88,6 @@ export function retryBudget(options: BudgetOptions = {}): Plugin {
     onRetry: spend,
     allowCopy: canRetry,
     onCopy: spend,
+    ...(sharing && { dispose: () => sharing.leave() }),
   };
 }

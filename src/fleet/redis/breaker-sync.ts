@@ -1,37 +1,62 @@
-import type { SharedState } from '../../plugins/store';
-import { localTime, type Sync } from './poller';
+import type { BreakerMember, Evidence, SharedState } from '../../plugins/store';
+import { localTime, type Sync } from './sync';
 
-// The latest change wins, by Redis's clock. Each process sends the latest that it knows every time, so a
-// command that arrives late does no harm, and a Redis that comes back empty is refilled. The format is in
-// docs/redis.md.
-const script = `
-local time = redis.call('TIME')
-local now = time[1] * 1000 + math.floor(time[2] / 1000)
-local stored = redis.call('HMGET', KEYS[1], 'changed_at', 'open_until')
-local changed_at, open_until = tonumber(stored[1]) or 0, tonumber(stored[2]) or 0
-if tonumber(ARGV[1]) > changed_at then
-  changed_at, open_until = tonumber(ARGV[1]), tonumber(ARGV[2])
-  redis.call('HSET', KEYS[1], 'changed_at', ARGV[1], 'open_until', ARGV[2])
-end
-redis.call('PEXPIRE', KEYS[1], string.format('%d', math.max(0, open_until - now) + 60000))
-return string.format('%d %d %d', now, changed_at, open_until)
-`;
+/** How many numbers the reply has for each of the other members. */
+const REPORT_LENGTH = 9;
 
-/** Also gives the function that notes a change for the next sync. */
-export function breakerSync(
-  key: string,
-  adopt: (state: SharedState) => void,
-): [Sync, (state: SharedState) => void] {
+/** How long the others get to report, after a start or an outage of Redis, before this process may think itself alone. */
+const ROLL_CALL = 500;
+
+/**
+ * The latest change wins, by Redis's clock. Each process sends the latest that it knows every time, so a command that
+ * arrives late does no harm, and a Redis that comes back empty is refilled.
+ */
+export function breakerSync(key: string, member: BreakerMember): Sync & { note(state: SharedState): void } {
   /** The change that this process's breaker stands on, in Redis's time. `openUntil` is 0 for closed. */
   let known = { changedAt: 0, openUntil: 0 };
   let unsent: { state: SharedState; at: number } | undefined;
   /** Redis's clock less this process's. */
   let offset: number | undefined;
 
-  const sync: Sync = {
+  let aloneFrom = Infinity;
+  let trustedUntil = -Infinity;
+
+  function hasNews(): boolean {
+    const { streakAge, successAge, attempts } = member.evidence();
+    return Math.min(streakAge, successAge) < member.window || attempts > 0;
+  }
+
+  /** Of the other members: those that are running, and the evidence that is newer than the fleet's last change. */
+  function judge(now: number, numbers: number[], validFor: number): void {
+    const others: Evidence[] = [];
+    let running = 0;
+    const ageOf = (time: number): number => (time ? Math.max(0, now - time) : Infinity);
+    while (numbers.length >= REPORT_LENGTH) {
+      const [aliveUntil, , change, streak, streakAt, successAt, attempts, failures, tripped] = numbers.splice(
+        0,
+        REPORT_LENGTH,
+      );
+      if (aliveUntil! > now) running++;
+      if (change !== known.changedAt) continue;
+      const ages = { streakAge: ageOf(streakAt!), successAge: ageOf(successAt!) };
+      others.push({
+        streak: streak!,
+        ...ages,
+        attempts: attempts!,
+        failures: failures!,
+        hasTripped: tripped === 1,
+      });
+    }
+    if (running) aloneFrom = localTime() + validFor;
+    // One that is leaving cannot wait to be sure.
+    member.judge(others, validFor && localTime() < aloneFrom ? Math.max(1, running) : running);
+  }
+
+  return {
     key,
-    script,
-    args() {
+    kind: 'c',
+    note: (state) => (unsent = { state, at: localTime() }),
+    report(validFor) {
       if (unsent && offset !== undefined) {
         const at = Math.round(unsent.at + offset);
         known = {
@@ -40,14 +65,25 @@ export function breakerSync(
         };
         unsent = undefined;
       }
-      return [known.changedAt, known.openUntil];
+      const state = [known.changedAt, known.openUntil, validFor];
+      const { streak, streakAge, successAge, attempts, failures, hasTripped } = member.evidence();
+      if (!streak && !hasTripped && !hasNews()) return state;
+      const ages = [streakAge, successAge].map((age) => (age < Infinity ? age : -1));
+      return [...state, Math.ceil(member.window), streak, ...ages, attempts, failures, Number(hasTripped)];
     },
-    onReply([now, changedAt, openUntil]) {
-      offset = now - localTime();
-      if (unsent || (changedAt === known.changedAt && openUntil === known.openUntil)) return;
-      known = { changedAt, openUntil };
-      adopt(openUntil ? Math.max(0, openUntil - now) : 'closed');
+    onReply([now, changedAt, openUntil, ...reports], validFor) {
+      offset = now! - localTime();
+      if (localTime() > trustedUntil) aloneFrom = localTime() + ROLL_CALL;
+      trustedUntil = localTime() + validFor;
+      if (unsent) return;
+      const isNew = changedAt !== known.changedAt || openUntil !== known.openUntil;
+      known = { changedAt: changedAt!, openUntil: openUntil! };
+      // A change that is over, and older than this process's failures, must not wipe those out.
+      const isOutdated = openUntil! <= now! && member.evidence().streakAge + ROLL_CALL < now! - changedAt!;
+      if (isNew && !isOutdated) member.adopt(openUntil ? Math.max(0, openUntil - now!) : 'closed');
+      else judge(now!, reports, validFor);
     },
+    isUrgent: () => !!unsent,
+    hasNews,
   };
-  return [sync, (state) => (unsent = { state, at: localTime() })];
 }

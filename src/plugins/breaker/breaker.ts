@@ -15,9 +15,10 @@ import {
 import { isFiniteDuration } from '../../values/durations';
 import { quietly } from '../../values/quietly';
 import { CircuitOpenError, lastErrorOf } from '../refusals';
-import { SlidingCount } from '../sliding-count';
-import { aStore, type Store } from '../store';
-import { Circuit, type CircuitState, type Health, type TripRule } from './circuit';
+import { aStore, type SharedState, type Store } from '../store';
+import { Circuit, type CircuitState, type Health } from './circuit';
+import { isFleetFailing } from './fleet-verdict';
+import { TripRule } from './trip-rule';
 
 /** The options of `circuitBreaker`. Times are milliseconds. */
 export interface BreakerOptions {
@@ -77,15 +78,51 @@ const rules: Rules<BreakerOptions> = {
 export function circuitBreaker(options: BreakerOptions = {}): CircuitBreaker {
   const checked = checkOptions(options, rules);
   const { cooldown = 10_000, probes = 1, isFailure, onChange, store, clock = systemClock } = checked;
+  const { failureRate, failures = failureRate ? Infinity : 5, minCalls = 10, window = 10_000 } = checked;
+  if (checked.minCalls ?? checked.window) {
+    check('option "failureRate"', failureRate, ['given with "minCalls" or "window"', Boolean]);
+  }
+  const rule = new TripRule({ failures, failureRate, minCalls, window }, clock, !!store);
   const circuit = new Circuit({
-    rule: tripRule(checked, clock),
+    rule,
     cooldown,
     probes,
     clock,
     onChange: (state, previous) => quietly(() => onChange?.(state, previous)),
-    publish: (state) => publish?.(state),
+    onVerdict(state) {
+      // Where the fleet pools its evidence, that decides whether all open. A probe's success closes what it opened.
+      if (!pool || (state === 'closed' && isOpenForAll)) publish(state);
+    },
   });
-  const publish = store?.shareBreaker((state) => circuit.adopt(state));
+
+  let isOpenForAll = false;
+  const pool = store?.poolBreaker?.({
+    window,
+    evidence: () => rule.evidence(),
+    adopt,
+    judge(others, running) {
+      if (isFleetFailing(rule.settings, rule.evidence(), others, running)) {
+        decideForAll(circuit.cooldownLeft || cooldown);
+      }
+    },
+  });
+  const publishPlainly = pool ? undefined : store?.shareBreaker(adopt);
+
+  function publish(state: SharedState): void {
+    isOpenForAll = state !== 'closed';
+    pool?.publish(state);
+    publishPlainly?.(state);
+  }
+
+  function adopt(state: SharedState): void {
+    isOpenForAll = state !== 'closed';
+    circuit.adopt(state);
+  }
+
+  function decideForAll(state: SharedState): void {
+    publish(state);
+    circuit.adopt(state);
+  }
 
   function healthOf(run: PluginRun, end: AttemptEnd): Health {
     const ending = judgeAttempt(end, run);
@@ -112,41 +149,16 @@ export function circuitBreaker(options: BreakerOptions = {}): CircuitBreaker {
       return circuit.state;
     },
     neverAborts: true,
-    open: () => circuit.decide(cooldown),
-    reset: () => circuit.decide('closed'),
+    open: () => decideForAll(cooldown),
+    reset: () => decideForAll('closed'),
     wrapAttempt(run, attempt, next) {
+      pool?.touch();
       const report = circuit.admit();
       if (!report) throw new CircuitOpenError(circuit.cooldownLeft, lastErrorOf(run));
       run.onAttemptEnd(attempt, (end) => report(healthOf(run, end)));
       return next();
     },
     allowCopy: () => circuit.state === 'closed',
-  };
-}
-
-function tripRule(
-  { failureRate, failures = failureRate ? Infinity : 5, minCalls, window }: BreakerOptions,
-  clock: Clock,
-): TripRule {
-  if (minCalls ?? window) {
-    check('option "failureRate"', failureRate, ['given with "minCalls" or "window"', Boolean]);
-  }
-  const attempts = new SlidingCount(window ?? 10_000, clock);
-  const failed = new SlidingCount(window ?? 10_000, clock);
-  let inARow = 0;
-  return {
-    record(isFailure) {
-      inARow = isFailure ? inARow + 1 : 0;
-      if (inARow >= failures) return true;
-      if (!failureRate) return false;
-      attempts.add();
-      if (isFailure) failed.add();
-      return attempts.total >= (minCalls ?? 10) && failed.total / attempts.total >= failureRate;
-    },
-    clear() {
-      inARow = 0;
-      attempts.clear();
-      failed.clear();
-    },
+    ...(pool && { dispose: () => pool.leave() }),
   };
 }

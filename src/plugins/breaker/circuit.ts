@@ -1,5 +1,6 @@
 import { toMilliseconds, toNanoseconds, type Clock } from '../../engine/clock';
 import type { SharedState } from '../store';
+import { TripRule } from './trip-rule';
 
 /** `'closed'` lets everything through, `'open'` nothing, and `'half-open'` only probes. */
 export type CircuitState = 'closed' | 'open' | 'half-open';
@@ -7,20 +8,14 @@ export type CircuitState = 'closed' | 'open' | 'half-open';
 /** How an attempt came out. `'unknown'` is one that was aborted, or refused further in. */
 export type Health = 'success' | 'failure' | 'unknown';
 
-/** Decides when a closed circuit opens. */
-export interface TripRule {
-  /** Counts an attempt, and says whether to open. */
-  record(failed: boolean): boolean;
-  clear(): void;
-}
-
 interface CircuitSettings {
   rule: TripRule;
   cooldown: number;
   probes: number;
   clock: Clock;
   onChange: (state: CircuitState, previous: CircuitState) => void;
-  publish: (state: SharedState) => void;
+  /** Told when attempts, and not a person or the fleet, have opened or closed it. */
+  onVerdict: (state: SharedState) => void;
 }
 
 /** The least time that probes get to answer. Without a limit, one that hangs would keep the circuit half-open. */
@@ -62,7 +57,7 @@ export class Circuit {
 
   /** Asks to make an attempt. If it may, gives the function to report to, once. */
   admit(): ((health: Health) => void) | undefined {
-    const { probes, cooldown } = this.#settings;
+    const { probes, cooldown, rule } = this.#settings;
     const state = this.state;
     const round = this.#round;
     const spell = this.#spell;
@@ -73,25 +68,35 @@ export class Circuit {
     }
     return (health) => {
       if (round !== this.#round) return;
-      if (state === 'closed') {
-        if (health !== 'unknown' && this.#settings.rule.record(health === 'failure')) this.decide(cooldown);
-      } else if (health === 'unknown') spell.admitted--;
-      else if (health === 'failure') this.decide(cooldown);
-      else if (++this.#successes >= probes) this.decide('closed');
+      if (health === 'unknown') {
+        if (state !== 'closed') spell.admitted--;
+        return;
+      }
+      const shouldOpen = rule.record(health === 'failure');
+      if (state === 'closed' ? shouldOpen : health === 'failure') {
+        rule.markTripped();
+        this.#decide(cooldown);
+      } else if (state !== 'closed' && ++this.#successes >= probes) {
+        rule.clear();
+        this.#decide('closed');
+      }
     };
   }
 
-  /** Opens or closes, and tells the fleet. */
-  decide(state: SharedState): void {
-    this.#settings.publish(state);
-    this.adopt(state);
+  /** Opens or closes on somebody else's word, and forgets what it has counted. */
+  adopt(state: SharedState): void {
+    this.#settings.rule.clear();
+    this.#enter(state);
   }
 
-  /** Opens or closes. */
-  adopt(state: SharedState): void {
+  #decide(state: SharedState): void {
+    this.#settings.onVerdict(state);
+    this.#enter(state);
+  }
+
+  #enter(state: SharedState): void {
     this.#round++;
     this.#successes = 0;
-    this.#settings.rule.clear();
     if (state !== 'closed') this.#until = this.#now() + toNanoseconds(state);
     this.#change(state === 'closed' ? 'closed' : 'open');
   }
