@@ -6,9 +6,10 @@ const input = {
   index: 'src/index.ts',
   otel: 'src/observe/otel.ts',
   redis: 'src/fleet/redis/index.ts',
+  bullmq: 'src/fleet/bullmq/index.ts',
   axios: 'src/http/axios/index.ts',
 };
-const external = ['axios', '@opentelemetry/api'];
+const external = ['axios', 'bullmq', '@opentelemetry/api'];
 
 rmSync('dist', { recursive: true, force: true });
 

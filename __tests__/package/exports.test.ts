@@ -6,6 +6,7 @@ const entries = {
   nthchance: 'index',
   'nthchance/axios': 'axios',
   'nthchance/redis': 'redis',
+  'nthchance/bullmq': 'bullmq',
   'nthchance/otel': 'otel',
 };
 const fileOf = (name) => join(root, `dist/types/${name}.d.ts`);

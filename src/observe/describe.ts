@@ -45,7 +45,7 @@ function headline(error: unknown, withName: boolean): string {
   return message.includes(label) ? message : `${label} ${message}`.trimEnd();
 }
 
-function messageOf(error: unknown): string {
+export function messageOf(error: unknown): string {
   if (Object(error) === error) return readText(error, 'message');
   return typeof error === 'string' ? error : show(error);
 }

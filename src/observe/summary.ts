@@ -149,7 +149,7 @@ export function summarizeEnd(
 }
 
 /** The library's own reasons are no secret, even where an argument is the same word. */
-function cleanReason(reason: unknown, clean: Clean): { reason?: string } {
+export function cleanReason(reason: unknown, clean: Clean): { reason?: string } {
   if (typeof reason !== 'string') return {};
   return { reason: Object.hasOwn(REASONS, reason) ? reason : clean(reason) };
 }

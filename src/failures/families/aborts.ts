@@ -1,7 +1,7 @@
 import { read } from '../../values/read';
 import type { Family } from '../family';
 
-/** Aborts, under the names that clients give them, and the refusals of this library's plugins. */
+/** Aborts, under the names that clients give them, and this library's own errors. */
 // prettier-ignore
 export const aborts: Family = {
   rules: [
@@ -11,6 +11,8 @@ export const aborts: Family = {
       'APIUserAbortError', 'AbortReadError', /^Request was aborted\.$/, /^The command was aborted$/,
       // superagent. gRPC's status of the same name is a conflict.
       ({ error }) => read(error, 'code') === 'ABORTED'],
+    // A job's attempt whose worker died
+    ['passing', 'WorkerLostError'],
     ['deferred', 'BulkheadFullError'],
     ['refused', 'CircuitOpenError'],
   ],

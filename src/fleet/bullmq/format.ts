@@ -1,0 +1,156 @@
+import { toMilliseconds } from '../../engine/clock';
+import type { DeciderOutcome } from '../../engine/decisions';
+import type { PluginRun } from '../../engine/plugin';
+import type { ExecutionRecord } from '../../engine/records';
+import { responseStatus, statusOf } from '../../failures/status';
+import { messageOf } from '../../observe/describe';
+import { cleanerFor, type Clean } from '../../observe/safe-text';
+import { cleanReason, nameOf } from '../../observe/summary';
+import { LONGEST_WAIT } from '../../values/durations';
+import { quietly } from '../../values/quietly';
+import { read, readText, withCauses } from '../../values/read';
+
+// The stored format of a job's history. It is in docs/jobs.md, and every later release must be able to read it.
+
+const VERSION = 1;
+
+interface StoredError {
+  name: string;
+  message: string;
+  code?: string;
+  status?: number;
+  cause?: StoredError;
+}
+
+/** Times are epoch milliseconds. Arguments and results are left out, as they may be large or secret. */
+interface StoredRecord {
+  start: number;
+  finish: number;
+  heldFor?: number;
+  error?: StoredError;
+  /** The status of a returned HTTP response. */
+  status?: number;
+  decision?: { retry: boolean; delay?: number; reason?: string };
+  abortReason?: StoredError;
+}
+
+export interface StoredHistory {
+  version: number;
+  name: string;
+  /** How often the job had stalled when this was written. */
+  stalls: number;
+  /** How many attempts are missing between the first record and the second. */
+  omitted: number;
+  records: StoredRecord[];
+  /** Absent while the job has retries ahead. */
+  end?: { by: NonNullable<PluginRun['endedBy']>; error?: StoredError; usedFallback?: true };
+}
+
+/** Errors that were read from the store, each with what it was made from. Their texts need no second cleaning. */
+const origins = new WeakMap<object, StoredError>();
+
+export function parseHistory(text: string): StoredHistory {
+  const history = quietly(() => JSON.parse(text) as unknown);
+  const version = read(history, 'version');
+  if (version !== VERSION || !Array.isArray(read(history, 'records'))) {
+    const found =
+      typeof version === 'number' && version > VERSION
+        ? `is in format ${version}, of a later release`
+        : 'is unreadable';
+    throw new Error(`nthchance: the job's history ${found}`);
+  }
+  return history as StoredHistory;
+}
+
+/** @param isOver Whether the job has had its last attempt. */
+export function storeRun(run: PluginRun, stalls: number, isOver: boolean): StoredHistory {
+  const clean = cleanerFor([run.args, run.last?.args], {});
+  const outcome = run.outcome!;
+  const end: StoredHistory['end'] = {
+    by: run.endedBy!,
+    ...('error' in outcome && { error: storeError(outcome.error, clean) }),
+    ...(run.usedFallback && { usedFallback: true }),
+  };
+  const records = run.executions.map((record) => storeRecord(record, clean));
+  return {
+    version: VERSION,
+    name: nameOf(run, {}),
+    stalls,
+    omitted: run.omitted,
+    records,
+    ...(isOver && { end }),
+  };
+}
+
+function storeRecord(record: ExecutionRecord, clean: Clean): StoredRecord {
+  const { decision, heldFor } = record;
+  // JSON leaves out the keys that are undefined.
+  return {
+    start: Math.round(toMilliseconds(record.startTime)),
+    finish: Math.round(toMilliseconds(record.finishTime)),
+    heldFor: heldFor && Math.round(heldFor),
+    error: 'error' in record ? storeError(record.error, clean) : undefined,
+    status: responseStatus(record.returnedValue),
+    decision: decision && {
+      retry: decision.retry,
+      delay: decision.retry ? Math.min(decision.delay ?? 0, LONGEST_WAIT) : undefined,
+      ...cleanReason(decision.reason, clean),
+    },
+    abortReason: record.aborted && storeError(record.abortReason, clean),
+  };
+}
+
+function storeError(error: unknown, clean: Clean): StoredError {
+  const fieldsOf = (link: unknown): StoredError => {
+    const [name, code] = [readText(link, 'name'), readText(link, 'code')];
+    const message = clean(messageOf(link));
+    return {
+      name: clean(name) || 'Error',
+      message,
+      code: code ? clean(code) : undefined,
+      status: statusOf(link),
+    };
+  };
+  const root = withCauses(error).at(-1);
+  return (
+    origins.get(error as object) ?? { ...fieldsOf(error), cause: root === error ? undefined : fieldsOf(root) }
+  );
+}
+
+export function restoreError(stored: StoredError): Error {
+  const { name, message, cause, ...fields } = stored;
+  const error = new Error(message, cause && { cause: restoreError(cause) });
+  origins.set(error, stored);
+  // Its own stack would point here, and not at what failed.
+  return Object.assign(error, fields, { name, stack: `${name}: ${message}` });
+}
+
+export function restoreRecord(stored: StoredRecord, args: unknown[]): ExecutionRecord {
+  const { start, finish, heldFor, error, status, decision, abortReason } = stored;
+  return {
+    args,
+    startTime: epochTime(start),
+    finishTime: epochTime(finish),
+    ...(heldFor !== undefined && { heldFor }),
+    ...(error ? { error: restoreError(error) } : { returnedValue: status && { status, headers: {} } }),
+    ...(decision && { decision: decision as DeciderOutcome }),
+    ...(abortReason && { aborted: true, abortReason: restoreError(abortReason) }),
+  };
+}
+
+/** The record of an attempt whose worker died. Nobody knows how long it ran, or whether its work was done. */
+export function lostRecord(start: number, args: unknown[]): ExecutionRecord {
+  return restoreRecord(
+    {
+      start,
+      finish: start,
+      error: { name: 'WorkerLostError', message: 'the attempt was lost with its worker' },
+    },
+    args,
+  );
+}
+
+/** Not by `toNanoseconds`, whose product would be too large for a number to hold exactly. */
+export function epochTime(ms: number): bigint {
+  return BigInt(ms) * 1_000_000n;
+}
