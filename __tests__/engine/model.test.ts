@@ -148,8 +148,9 @@ test('whatever the interleaving, each call settles once, keeps its own history a
               cutHolds++;
               expect([record.aborted, record.finishTime]).toEqual([true, record.startTime]);
             }
-            if (attemptTimeout)
+            if (attemptTimeout) {
               expect(record.finishTime - record.startTime <= BigInt(attemptTimeout * 1e6)).toBe(true);
+            }
             if (before) {
               expect(record.startTime - before.finishTime >= BigInt(before.decision.delay * 1e6)).toBe(true);
             }

@@ -1,7 +1,6 @@
 import axios from 'axios';
 import nthchance, { bulkhead, circuitBreaker, hedge, historyOf, retryBudget, retryFetch } from 'nthchance';
 import { retryAxios } from 'nthchance/axios';
-import { inNode } from '../support/node';
 import { serve, stall } from '../support/server';
 import { sleep, until } from '../support/time';
 
@@ -87,18 +86,3 @@ test("a bulkhead's refusals do not open a breaker around it", async () => {
   const results = await Promise.allSettled([call(), call()]);
   expect([results[1].reason.name, breaker.state]).toEqual(['BulkheadFullError', 'closed']);
 });
-
-test('no plugin grows with the number of calls, or keeps the process alive', async () => {
-  const growth = await inNode(`
-    import nthchance, { bulkhead, circuitBreaker, hedge, retryBudget } from 'nthchance';
-    const breaker = circuitBreaker({ failureRate: 0.9, cooldown: 3_600_000 });
-    const use = [retryBudget(), breaker, bulkhead({ limit: 2, queue: 9 }), hedge({ delay: 3_600_000 })];
-    let attempts = 0;
-    const call = nthchance(async () => { if (++attempts % 10 === 0) throw 'blip'; }).with({ backoff: 0, use });
-    const run = async (calls) => { for (; calls; calls -= 5) await Promise.allSettled([1, 2, 3, 4, 5].map(call)); return heap(); };
-    const before = await run(5000);
-    console.log((await run(40_000)) - before);
-    breaker.open();
-  `);
-  expect(growth).toBeLessThan(400_000);
-}, 60_000);

@@ -1,4 +1,6 @@
-import { inNode } from '../support/node';
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { inNode } from './support/in-node.js';
 
 const clients = {
   fetch: `
@@ -17,13 +19,12 @@ const failures = {
   'two dropped connections': 'response.destroy()',
 };
 
-test.each([
+for (const [client, failure] of [
   ['fetch', 'two large bodies'],
   ['axios', 'two large bodies'],
   ...Object.keys(clients).map((client) => [client, 'two dropped connections']),
-])(
-  'with %s, 2,000 calls on one signal that each throw away %s leave sockets and heap flat',
-  async (client, failure) => {
+]) {
+  test(`with ${client}, 2,000 calls on one signal that each throw away ${failure} leave sockets and heap flat`, async () => {
     const result = await inNode(`
       import { getEventListeners, once } from 'node:events';
       import { createServer } from 'node:http';
@@ -50,13 +51,12 @@ test.each([
       console.log(JSON.stringify({ requests, mostSockets, growth, listeners: getEventListeners(signal, 'abort').length }));
       server.close().closeAllConnections();
     `);
-    expect(result).toMatchObject({ requests: 7500, listeners: 0 });
-    expect(result.mostSockets).toBeLessThan(10);
+    assert.deepEqual([result.requests, result.listeners], [7500, 0]);
+    assert.ok(result.mostSockets < 10, `${result.mostSockets} sockets`);
     // Keeping one run or one response per call would take several times this.
-    expect(result.growth).toBeLessThan(2_000_000);
-  },
-  120_000,
-);
+    assert.ok(result.growth < 2_000_000, `${result.growth} bytes`);
+  });
+}
 
 test('a body stays abortable through garbage collection', async () => {
   const name = await inNode(`
@@ -74,5 +74,77 @@ test('a body stays abortable through garbage collection', async () => {
     console.log(JSON.stringify(await reading.catch((error) => error.name)));
     server.close().closeAllConnections();
   `);
-  expect(name).toBe('AbortError');
+  assert.equal(name, 'AbortError');
+});
+
+test('no plugin grows with the number of calls, or keeps the process alive', async () => {
+  const growth = await inNode(`
+    import nthchance, { bulkhead, circuitBreaker, hedge, retryBudget, throttle } from 'nthchance';
+    const breaker = circuitBreaker({ failureRate: 0.9, cooldown: 3_600_000 });
+    const use = [throttle({ rate: 1e9, per: 10 }), retryBudget(), breaker, bulkhead({ limit: 2, queue: 9 }), hedge({ delay: 3_600_000 })];
+    let attempts = 0;
+    const call = nthchance(async () => { if (++attempts % 10 === 0) throw 'blip'; }).with({ backoff: 0, use });
+    const run = async (calls) => { for (; calls; calls -= 5) await Promise.allSettled([1, 2, 3, 4, 5].map(call)); return heap(); };
+    const before = await run(5000);
+    console.log((await run(40_000)) - before);
+    breaker.open();
+  `);
+  assert.ok(growth < 400_000, `${growth} bytes`);
+});
+
+test('a million different keys leave memory flat', async () => {
+  const growth = await inNode(`
+    import nthchance, { circuitBreaker, perKey, throttle } from 'nthchance';
+    let key = 0;
+    const call = nthchance(async () => 1).with({ use: [perKey(() => [circuitBreaker(), throttle()], { key: () => 'key ' + key++ })] });
+    const run = async (calls) => { while (calls--) await call(); return heap(); };
+    const before = await run(50_000);
+    console.log((await run(1_000_000)) - before);
+  `);
+  assert.ok(growth < 1_000_000, `${growth} bytes`);
+});
+
+for (const [name, upload] of Object.entries({
+  bytes: `retryFetch()(url, { method: 'PUT', body: bytes })`,
+  strings: `retryFetch({ attemptTimeout: 60_000 })(url, { method: 'PUT', body: bytes.toString() })`,
+  Requests: `retryFetch()(new Request(url, { method: 'PUT', body: bytes }))`,
+  'bytes through axios': `api.put(url, bytes)`,
+})) {
+  test(`twenty kept responses to uploads of ${name} keep none of our copies`, async () => {
+    const growth = await inNode(`
+      import { once } from 'node:events';
+      import { createServer } from 'node:http';
+      import axios from 'axios';
+      import { retryFetch } from 'nthchance';
+      import { retryAxios } from 'nthchance/axios';
+      let requests = 0;
+      const server = createServer((request, response) => request.resume().on('end', () => response.writeHead(++requests % 2 ? 429 : 200).end()));
+      await once(server.listen(0, '127.0.0.1'), 'listening');
+      const url = 'http://127.0.0.1:' + server.address().port;
+      const api = axios.create({ proxy: false });
+      retryAxios(api);
+      const bytes = Buffer.alloc(8e6, 'x');
+      const size = async () => { await heap(); const { heapUsed, external } = process.memoryUsage(); return heapUsed + external; };
+      const before = await size();
+      const kept = [];
+      while (kept.length < 20) kept.push(await ${upload});
+      console.log((await size()) - before + kept.length);
+      server.close().closeAllConnections();
+    `);
+    assert.ok(growth < 30_000_000, `${growth} bytes`);
+  });
+}
+
+test('with unref, neither a wait, a deadline nor a hold keeps the process alive', async () => {
+  const attempts = await inNode(`
+    import nthchance, { throttle } from 'nthchance';
+    let attempts = 0;
+    const fail = () => Promise.reject(attempts++);
+    const hour = 3_600_000;
+    nthchance(fail).with({ backoff: 9000, deadline: hour, unref: true })();
+    const held = nthchance(() => attempts++).with({ unref: true, use: [throttle({ rate: 1, per: hour })] });
+    held(), held();
+    process.on('exit', () => console.log(attempts));
+  `);
+  assert.equal(attempts, 2);
 });

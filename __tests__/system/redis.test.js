@@ -1,34 +1,9 @@
 import assert from 'node:assert/strict';
-import { fork } from 'node:child_process';
-import { once } from 'node:events';
 import { after, before, describe, test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Redis } from 'ioredis';
+import { startMember, sum, untilAll } from './support/fleet.js';
 import { startRedis } from './support/redis-server.js';
-
-async function startMember(library, port, skew) {
-  const child = fork(new URL('support/fleet-member.js', import.meta.url), [library, port, skew]);
-  const died = once(child, 'exit').then(([code]) =>
-    Promise.reject(new Error(`a member exited with ${code}`)),
-  );
-  const answer = async () => (await Promise.race([once(child, 'message'), died]))[0].result;
-  await answer();
-  return Object.assign((...command) => (child.send(command), answer()), { stop: () => child.kill() });
-}
-
-/** Waits until every member answers `command` with `expected`, and gives how long that took. */
-async function untilAll(members, command, expected, limit) {
-  const start = performance.now();
-  for (;;) {
-    const answers = await Promise.all(members.map((member) => member(command)));
-    const took = performance.now() - start;
-    assert.ok(took < limit, `after ${limit} ms, ${command} gives ${answers}`);
-    if (answers.every((answer) => answer === expected)) return took;
-    await sleep(10);
-  }
-}
-
-const sum = (results, field) => results.reduce((total, result) => total + result[field], 0);
 
 for (const library of ['ioredis', 'node-redis']) {
   describe(`four processes with ${library}`, { timeout: 120_000 }, () => {
@@ -60,12 +35,11 @@ for (const library of ['ioredis', 'node-redis']) {
       await redis?.kill();
     });
 
-    test('when one trips the breaker the others stop within a second, and one probe closes it for all', async (context) => {
+    test('when two fail the others stop within a second, and one probe closes it for all', async (context) => {
       await join('trip', 1500);
-      assert.equal(await fleet[0]('call', true), 'CircuitOpenError');
-      context.diagnostic(
-        `all stopped after ${Math.round(await untilAll(fleet, 'call', 'CircuitOpenError', 1000))} ms`,
-      );
+      await Promise.all([fleet[0]('fail', 3), fleet[1]('fail', 2)]);
+      context.diagnostic(`all stopped after ${Math.round(await untilAll(fleet, 'state', 'open', 1000))} ms`);
+      assert.deepEqual(await all('call'), Array(4).fill('CircuitOpenError'));
       assert.ok((await untilAll(fleet, 'state', 'half-open', 2500)) > 400);
       assert.equal(await fleet[3]('call'), 'ok');
       await untilAll(fleet, 'state', 'closed', 1000);
@@ -146,8 +120,12 @@ for (const library of ['ioredis', 'node-redis']) {
           'nthchance:v1:breaker:format',
           'nthchance:v1:budget:format',
         ]);
-        const { changed_at, open_until } = await client.hgetall('nthchance:v1:breaker:format');
+        const { changed_at, open_until, ...members } = await client.hgetall('nthchance:v1:breaker:format');
         assert.equal(open_until - changed_at, 60_000);
+        assert.equal(
+          Object.entries(members).filter((entry) => /^m:\w{16},\d+( \d+){8}$/.test(entry)).length,
+          4,
+        );
         const reports = (await client.hvals('nthchance:v1:budget:format')).map((report) =>
           report.replace(/ \d{13} \d{13}$/, ''),
         );

@@ -6,6 +6,7 @@ import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { test } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { buildSync } from 'esbuild';
 import { chromium } from 'playwright-core';
@@ -18,7 +19,7 @@ const bundled = () =>
   buildSync({ entryPoints: [checks], bundle: true, format: 'esm', write: false }).outputFiles[0].text;
 const installed = (path) => join(system, 'node_modules', path);
 
-/** Each path under /flaky answers 503 twice, and then with the body that it was sent. */
+/** A path under /flaky answers 503 twice, and then with the body that it was sent. One under /cut is cut short once. */
 async function startServer(context) {
   const visits = new Map();
   const server = createServer(async (request, response) => {
@@ -30,6 +31,17 @@ async function startServer(context) {
       return response.writeHead(200, { 'content-type': 'text/javascript' }).end(bundled());
     }
     if (url === '/endless') return response.writeHead(200, { 'content-type': 'application/json' }).write('[');
+    if (url === '/drip') {
+      response.writeHead(200, { 'content-type': 'application/json' });
+      for (let drop = 0; drop < 6; drop++, await sleep(100)) response.write('.');
+      return response.end();
+    }
+    if (url.startsWith('/cut')) {
+      response.writeHead(200, { 'content-type': 'application/json', 'content-length': 5 });
+      if (visits.has(url)) return response.end('whole');
+      visits.set(url, 1);
+      return response.write('wh', () => setTimeout(() => response.destroy(), 30));
+    }
     if (!url.startsWith('/flaky')) return;
     const body = await buffer(request);
     visits.set(url, (visits.get(url) ?? 0) + 1);
@@ -61,9 +73,9 @@ async function resultsOf(program, args) {
 /** For runtimes that find the package in node_modules themselves. */
 const script =
   (program, ...flags) =>
-  (urls) => {
+  (urls, source = `import { runChecks } from '../support/checks.js';\n${report(urls)}`) => {
     const file = join(scratch, 'main.js');
-    writeFileSync(file, `import { runChecks } from '../support/checks.js';\n${report(urls)}`);
+    writeFileSync(file, source);
     return resultsOf(program, [...flags, file]);
   };
 
@@ -111,5 +123,13 @@ const runtimes = {
 for (const [name, run] of Object.entries(runtimes)) {
   test(`the packed package behaves the same in ${name}`, { timeout: 120_000 }, async (context) => {
     assert.deepEqual(await run(await startServer(context)), expected);
+  });
+}
+
+for (const name of ['Node 20', 'Node 22', 'Node 24', 'Bun', 'Deno']) {
+  test(`with unref, a wait does not keep ${name} alive`, async () => {
+    const source = `import { retry } from 'nthchance';
+      retry(() => Promise.reject('down'), { backoff: 9000, unref: true, onRetry: () => console.log('RESULTS "waiting"') });`;
+    assert.equal(await runtimes[name](undefined, source), 'waiting');
   });
 }

@@ -28,8 +28,9 @@ typeOf(await read('file', 'utf8')).is<string>();
 
 const create = nthchance(openai.chat.completions.create.bind(openai.chat.completions)).with();
 typeOf((await create(request)).choices).is<OpenAI.ChatCompletion['choices']>();
-for await (const chunk of await create({ ...request, stream: true }))
+for await (const chunk of await create({ ...request, stream: true })) {
   typeOf(chunk).is<OpenAI.ChatCompletionChunk>();
+}
 typeOf((await nthchance(axios.get).with()<User>('/user')).data).is<User>();
 
 // The wrapper has none of the function's extras, nor its promise's.

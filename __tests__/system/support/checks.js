@@ -1,5 +1,5 @@
 // The same checks for every runtime, so nothing here may come from Node.
-import nthchance, { explain, historyOf, isTransient, retryFetch, retryStream } from 'nthchance';
+import nthchance, { explain, historyOf, isTransient, retryFetch, retryStream, throttle } from 'nthchance';
 
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 const never = () => new Promise(() => {});
@@ -81,6 +81,56 @@ const checks = {
     return (await reading).name;
   },
 
+  async readBody({ server }) {
+    const response = await retryFetch({ ...quick, readBody: true })(`${server}/cut/get`);
+    const post = await caught(
+      retryFetch({ ...quick, readBody: true })(`${server}/cut/post`, { method: 'POST' }),
+    );
+    const stalled = await caught(retryFetch({ readBody: true, deadline: 100 })(`${server}/endless`));
+    const bare = await fetch(`${server}/cut/get`);
+    const same = ['url', 'redirected', 'type'].every((key) => response[key] === bare[key]);
+    return [
+      await response.text(),
+      await bare.text(),
+      historyOf(response).length,
+      same,
+      historyOf(post).length,
+      stalled.limit,
+    ];
+  },
+
+  async idleTimeout({ server }) {
+    const send = retryFetch({ idleTimeout: 300 });
+    const slowReader = await send(`${server}/drip`);
+    const dripped = await (await send(`${server}/drip`)).text();
+    const stalled = await caught((await send(`${server}/endless`)).text());
+    const items = retryStream(async () => (await fetch(`${server}/endless`)).body, { idleTimeout: 300 })();
+    await items.next();
+    return [dripped, await slowReader.text(), stalled.limit, (await caught(items.next())).limit];
+  },
+
+  async resetAfter({ server }) {
+    const connect = async ({ number }) => {
+      await (await fetch(`${server}/${number === 2 ? 'drip' : ''}`)).text();
+      throw 'dropped';
+    };
+    const call = nthchance.abortable(connect).with({ retries: 1, backoff: 1, resetAfter: 550 });
+    return [await caught(call()), call.executions.length];
+  },
+
+  async unref({ server }) {
+    const call = retryFetch({ backoff: 5, unref: true });
+    // Where nothing else keeps the process alive, it would end before the retry.
+    const alive = setInterval(() => {}, 1000);
+    return (await call(`${server}/flaky/unref`).finally(() => clearInterval(alive))).status;
+  },
+
+  async throttle() {
+    const call = nthchance(() => 1).with({ use: [throttle({ rate: 1, per: 50 })] });
+    await Promise.all([call(), call(), call()]);
+    return call.executions[0].heldFor >= 95;
+  },
+
   async failedFetch({ closed }) {
     const error = await caught(retryFetch(quick)(closed));
     return [
@@ -103,6 +153,11 @@ export const expected = {
   retryFetch: [200, 3, 503, 'busy', true],
   bodies: ['bytes', 'request', 'name=Ada'],
   abortBody: 'AbortError',
+  readBody: ['whole', 'whole', 2, true, 1, 'deadline'],
+  idleTimeout: ['......', '......', 'idleTimeout', 'idleTimeout'],
+  resetAfter: ['dropped', 3],
+  unref: 200,
+  throttle: true,
   failedFetch: [true, 3, false],
 };
 

@@ -2,12 +2,12 @@
 import { execFileSync } from 'node:child_process';
 import { mkdirSync, readdirSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { root, scratch, system, tarball } from './paths.js';
+import { offlinePrisma, root, scratch, system, tarball } from './paths.js';
 
 const run = (command, args, cwd) =>
-  execFileSync(command, args, { cwd, stdio: ['ignore', 'ignore', 'inherit'] });
+  execFileSync(command, args, { cwd, env: offlinePrisma, stdio: ['ignore', 'ignore', 'inherit'] });
 
-run('npm', ['install', '--no-save'], system);
+run('npm', ['install', '--no-save', '--no-engine-strict', '--loglevel', 'error'], system);
 rmSync(scratch, { recursive: true, force: true });
 mkdirSync(scratch, { recursive: true });
 run('npm', ['pack', '--silent', '--pack-destination', scratch], root);
