@@ -58,6 +58,38 @@ test.each([
   [{ 'x-ratelimit-remaining': '1', 'x-ratelimit-reset': now / 1000 + 60 }, undefined],
   [{ 'x-ratelimit-reset': now / 1000 + 60 }, undefined],
   [{ 'x-ratelimit-remaining': '0' }, undefined],
+  ...[
+    ['5', 5000],
+    [now + 7000, 7000],
+    ['2026-11-06T08:49:37.5Z', 7500],
+    ['2026-11-06T09:49:37+01:00', 7000],
+    [dates[0], 7000],
+    ['1h2m3.5s', 3_723_500],
+    ['20ms', 20],
+    ['soon', undefined],
+  ].map(([reset, wait]) => [{ 'x-ratelimit-remaining': '0', 'x-ratelimit-reset': reset }, wait]),
+  [{ 'x-rate-limit-remaining': '0', 'x-rate-limit-reset': '5' }, 5000],
+  [{ 'x-ratelimit-remaining': '0', 'x-ratelimit-reset': '9', 'x-ratelimit-reset-after': '1.5' }, 1500],
+  [
+    {
+      'x-ratelimit-remaining-requests': '9',
+      'x-ratelimit-reset-requests': '6m0s',
+      'x-ratelimit-remaining-tokens': '0',
+      'x-ratelimit-reset-tokens': '2s',
+    },
+    2000,
+  ],
+  [
+    {
+      'anthropic-ratelimit-tokens-remaining': '0',
+      'anthropic-ratelimit-tokens-reset': '2026-11-06T08:49:37Z',
+    },
+    7000,
+  ],
+  [{ RateLimit: 'limit=100, remaining=0, reset=5' }, 5000],
+  [{ RateLimit: '"day";r=10;t=900, "r=0";r=5;t=99, "minute"; r=0; t=20' }, 20_000],
+  [{ RateLimit: '"minute";r=5;t=20' }, undefined],
+  [{ 'grpc-retry-pushback-ms': '-1' }, undefined],
 ])('the headers %j give %p, wherever they are kept', (headers, wait) => {
   for (const source of [
     headers,
@@ -90,4 +122,21 @@ test('all three date forms are UTC in any local time zone', async () => {
     [-330, 7000, 7000, 7000],
     [480, 7000, 7000, 7000],
   ]);
+});
+
+test.each([
+  ['Slack', { code: 'slack_webapi_rate_limited_error', retryAfter: 3 }, 3000],
+  [
+    'Slack, after its own retries',
+    new Error('A rate limit was exceeded (url: chat.postMessage, retry-after: 3)'),
+    3000,
+  ],
+  ['AWS', { name: 'TooManyRequestsException', retryAfterSeconds: '3' }, 3000],
+  ['Cosmos DB', { code: 429, retryAfterInMs: 30 }, 30],
+  ['gRPC metadata', { metadata: { getMap: () => ({ 'grpc-retry-pushback-ms': '30' }) } }, 30],
+  ['Google over gRPC', { statusDetails: [{}, { retryDelay: { seconds: '3', nanos: 5e8 } }] }, 3500],
+  ['gaxios', { response: { data: { error: { details: [{ retryDelay: '1.5s' }] } } } }, 1500],
+  ['a field of unknown unit', { retryAfter: 3 }, undefined],
+])('the hint of %s is read', (_, error, wait) => {
+  expect(retryAfter(error)).toBe(wait);
 });

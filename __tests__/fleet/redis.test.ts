@@ -1,4 +1,4 @@
-import { circuitBreaker, retryBudget } from 'nthchance';
+import { circuitBreaker, retry, retryBudget } from 'nthchance';
 import { redisStore } from 'nthchance/redis';
 import { advance, never, useFakeTimers } from '../support/time';
 
@@ -52,4 +52,44 @@ test.each([
   [[{ status: 'ready', eval: never }, 'key', { interval: 0 }], 'option "interval" must be'],
 ])('bad input is refused (%#)', (args, message) => {
   expect(() => redisStore(...args)).toThrow(message);
+});
+
+test('two breakers on one store are reported, and go on working', async () => {
+  const client = { status: 'ready', eval: jest.fn(async () => '5000 0 0\n5000 0 0') };
+  const [onError, warn] = [jest.fn(), jest.spyOn(console, 'warn').mockImplementation(() => {})];
+  for (const store of [redisStore(client, 'payments', { onError }), redisStore(client, 'payments')]) {
+    expect([circuitBreaker({ store }).state, circuitBreaker({ store }).state]).toEqual(['closed', 'closed']);
+    await store.close();
+  }
+  const told = [
+    [
+      expect.objectContaining({
+        message: expect.stringContaining('the store for "payments" has two breakers'),
+      }),
+    ],
+  ];
+  expect([onError.mock.calls, warn.mock.calls]).toEqual([told, told]);
+});
+
+test('behind a proxy that refuses keys of different slots, each key gets a command of its own', async () => {
+  const client = {
+    status: 'ready',
+    eval: jest.fn(async (_, keys) => (keys > 1 ? Promise.reject(new Error('CROSSSLOT Keys')) : '0 0 1')),
+  };
+  const onError = jest.fn();
+  const stores = [share(client, { onError }), share(client, { onError })];
+  await advance();
+  expect([client.eval.mock.calls.map(([, keys]) => keys), onError.mock.calls]).toEqual([[2, 1, 1], []]);
+  await Promise.all(stores.map((store) => store.close()));
+});
+
+test("a store of the user's own, which pools nothing, still hears of every trip", async () => {
+  const published = [];
+  const breaker = circuitBreaker({
+    failures: 1,
+    store: { shareBudget() {}, shareBreaker: () => (state) => published.push(state) },
+  });
+  await retry(() => Promise.reject('down'), { retries: 0, use: [breaker] }).catch(() => {});
+  breaker.reset();
+  expect(published).toEqual([10_000, 'closed']);
 });

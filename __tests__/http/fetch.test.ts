@@ -1,4 +1,4 @@
-import { historyOf, retryFetch } from 'nthchance';
+import { circuitBreaker, hedge, historyOf, logging, retryFetch, throttle } from 'nthchance';
 import OpenAI from 'openai';
 import { endless, json, reply, serve } from '../support/server';
 import { caught, sleep, until } from '../support/time';
@@ -160,4 +160,34 @@ test('an SDK can use it as its fetch', async () => {
 
 test('it wraps only a function', () => {
   expect(() => retryFetch({}, { deadline: 1 })).toThrow('the fetch to wrap must be a function');
+});
+
+test.each([
+  [{}, {}, false],
+  [{ use: [logging(), circuitBreaker(), throttle()], retries: 5 }, {}, false],
+  [{}, { signal: new AbortController().signal }, true],
+  [{ signal: new AbortController().signal }, {}, true],
+  [{ attemptTimeout: 9000 }, {}, true],
+  [{ deadline: 9000 }, {}, true],
+  [{ use: [hedge({ delay: 9000 })] }, {}, true],
+  [{ use: [{}] }, {}, true],
+])('it adds a signal only where something could abort (%#)', async (options, init, expected) => {
+  const inner = jest.fn(async () => new Response());
+  await retryFetch(options, inner)('http://127.0.0.1/', init);
+  expect('signal' in inner.mock.calls[0][1]).toBe(expected);
+});
+
+test('it uses the global fetch of the moment, also for many equal requests at once', async () => {
+  const send = retryFetch(quick);
+  const mock = jest.spyOn(globalThis, 'fetch').mockImplementation(async () => new Response('mocked'));
+  const responses = await Promise.all(
+    [1, 2, 3].map((wait) => sleep(wait).then(() => send('http://127.0.0.1/'))),
+  );
+  expect([mock.mock.calls.length, await responses[2].text()]).toEqual([3, 'mocked']);
+});
+
+test.each([307, 308])("a Request's body follows a %i", async (status) => {
+  const { url, requests } = await serve([reply(status, { location: '/next' }), 200]);
+  await retryFetch()(new Request(url, { method: 'POST', body: 'x' }));
+  expect(requests.map(({ url, body }) => url + body)).toEqual(['/x', '/nextx']);
 });

@@ -139,3 +139,18 @@ test.each([
   expect(await wrap(flaky(1), use)()).toBe('ok');
   await expect(wrap(failing(), use)()).rejects.toThrow('failure 3');
 });
+
+test('error.type is the class name, and counters have units', async () => {
+  class RateLimitError extends Error {}
+  const otel = telemetry();
+  const createCounter = jest.fn(() => ({ add() {} }));
+  const use = [tracing({ ...otel.providers, meterProvider: { getMeter: () => ({ createCounter }) } })];
+  await caught(
+    wrap(throwing(Object.assign(new RateLimitError(), { status: 429, code: 'slow' })), use, { retries: 0 })(),
+  );
+  expect(otel.spans().map((span) => span.attributes['error.type'])).toEqual([
+    'RateLimitError',
+    'RateLimitError',
+  ]);
+  expect(createCounter.mock.calls.map(([, { unit }]) => unit)).toEqual(['{attempt}', '{retry}', '{call}']);
+});

@@ -44,6 +44,16 @@ test.each([
   ],
   ['a JSON argument', failWith(`bad key ${TOKEN}`, JSON.stringify({ key: TOKEN }))],
   ["a URL object's query", failWith(`bad key ${TOKEN}`, new URL(`https://example.com/?key=${TOKEN}`))],
+  ...[10, 500, 100_000].map((count) => [
+    `the argument after ${count} rows`,
+    failWith(
+      `bad key ${TOKEN}`,
+      Array.from({ length: count }, (_, id) => ({ id, name: `row ${id}` })),
+      { key: TOKEN },
+    ),
+  ]),
+  ['a long text', failWith(`bad key ${TOKEN}`, `${'word '.repeat(9000)}${TOKEN}`)],
+  ['a Set', failWith(`bad key ${TOKEN}`, new Set([TOKEN]))],
   ['a bearer token from elsewhere', failWith(`sent Bearer ${TOKEN}`)],
   ['a query', failWith(`GET https://example.com/a?x=1&key=${TOKEN} failed`)],
   ['a bare query', failWith(`GET https://example.com/a?${TOKEN}`)],
@@ -116,4 +126,59 @@ test('a long message is cut between characters', async () => {
   const call = nthchance(throwing('😀'.repeat(500_000))).with({ retries: 0 });
   await call().catch(() => {});
   expect(summarize(call).error.text).toBe(`${'😀'.repeat(59)}…`);
+});
+
+async function textOf(message, ...args) {
+  const call = nthchance(throwing(new Error(message))).with({ retries: 0 });
+  await call(...args).catch(() => {});
+  return summarize(call).error.text;
+}
+
+test.each([
+  ['Authorization: Basic dXNlcjpwYXNz', 'Authorization: Basic [hidden]'],
+  ['sent Basic dXNlcjpwYXNz twice', 'sent Basic [hidden] twice'],
+  ['authorization: bearer abcdefgh', 'authorization: bearer [hidden]'],
+  ['sent bearer abc123def', 'sent bearer [hidden]'],
+  ['{"Authorization":"Token abcdefgh"}', '{"Authorization":"Token [hidden]"}'],
+  ['Server=db;Password=two words;User=app', 'Server=db;Password=[hidden];User=app'],
+  ['Pwd={a;b};Port=1', 'Pwd=[hidden];Port=1'],
+  ['bad api_key=abcdef given', 'bad api_key=[hidden] given'],
+  ['x-api-key: Abc123def', 'x-api-key: [hidden]'],
+  ['{"client_secret": "a b"}', '{"client_secret": [hidden]}'],
+  ['key sk-proj-abcdefghijklmnopqrstu is wrong', 'key [hidden] is wrong'],
+  [
+    'Basic usage needs a Bearer token. invalid token: expired',
+    'Basic usage needs a Bearer token. invalid token: expired',
+  ],
+])('%s is shown as %s', async (message, expected) => {
+  expect(await textOf(message)).toBe(expected);
+});
+
+test.each([
+  ['https://user:hunter22@api.internal.example/a'],
+  [{ host: 'api.internal.example' }],
+  [Array(100_000).fill({}), 'api.internal.example'],
+])('the host that could not be reached is shown (%#)', async (...args) => {
+  expect(await textOf('getaddrinfo ENOTFOUND api.internal.example', ...args)).toBe(
+    'getaddrinfo ENOTFOUND api.internal.example',
+  );
+});
+
+test('arguments that are too large to search hide the message, but not the status or the code', async () => {
+  const rows = Array(100_000).fill('row');
+  const call = nthchance(
+    throwing(Object.assign(new TypeError('two words'), { status: 503, code: 'ERR_BAD_RESPONSE' })),
+  ).with({ retries: 0 });
+  await call(rows).catch(() => {});
+  expect(summarize(call).error).toEqual({
+    text: 'HTTP 503 [hidden]',
+    name: 'TypeError',
+    code: 'ERR_BAD_RESPONSE',
+    status: 503,
+  });
+});
+
+test('a secret that is longer than the line is hidden too', async () => {
+  const secret = 'many plain words '.repeat(200);
+  expect(await textOf(`bad key ${secret}`, secret)).toMatch(/^bad key \[hidden]…?$/);
 });

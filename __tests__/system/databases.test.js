@@ -144,7 +144,7 @@ test("the postgres package's fragments, which are promises, are not run by thems
   const view = retryMethods(real, quick);
   for (const id of [1, 2]) {
     assert.equal((await view`select name from users ${view`where id = ${id}`}`.values()).length, 1);
-    view`delete from users`;
+    void view`delete from users`;
   }
   assert.equal((await view`select * from users`).length, 2);
 });

@@ -26,7 +26,9 @@ export function factsOf(error: unknown): Facts {
     readText(error, 'constructor', 'name'),
     ...['code', 'type', 'codeName', 'errorCode', 'originalCode'].map((key) => readText(error, key)),
     ...['code', 'type', 'status'].map((key) => readText(body, key)),
-    ...[error, body].flatMap((owner) => ['reason', 'type'].map((key) => readText(owner, 'errors', 0, key))),
+    ...[error, body, read(error, 'cause')].flatMap((owner) =>
+      ['reason', 'type'].map((key) => readText(owner, 'errors', 0, key)),
+    ),
   ];
   return {
     error,

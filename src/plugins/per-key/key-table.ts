@@ -38,7 +38,7 @@ export class KeyTable {
     let entry = this.#entries.get(key);
     if (!entry) {
       this.#entries.set(key, (entry = { key, plugins: this.#makePlugins(key), users: 0 }));
-      this.#needsTimer ||= entry.plugins.some((plugin) => plugin.dispose);
+      this.#needsTimer ||= entry.plugins.some((plugin) => 'dispose' in plugin);
     }
     if (entry.unused) leave(entry.unused.place);
     entry.unused = undefined;

@@ -91,7 +91,7 @@ export function perKey(makePlugins: (key: string) => readonly Plugin[], options:
 
   function wrapFrom(index: number, run: PluginRun, attempt: Attempt, next: Next): unknown {
     const plugins = pluginsOf(run);
-    const found = plugins.findIndex((plugin, at) => at >= index && plugin.wrapAttempt);
+    const found = plugins.findIndex((plugin, at) => at >= index && !!plugin.wrapAttempt);
     if (found < 0) return next((attempt as LiveAttempt).isCopy ? attempt.signal : undefined);
     const inner = (branch: Attempt): unknown => wrapFrom(found + 1, run, branch, next);
     return plugins[found]!.wrapAttempt!(run, attempt, (signal) =>

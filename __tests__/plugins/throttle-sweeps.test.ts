@@ -1,0 +1,43 @@
+import { inNode } from '../support/node';
+
+// One scenario of each kind, on a virtual clock. The benchmark sweeps them all.
+const simulate = (runner, scenario, use = '[throttle({ clock: options.clock })]') =>
+  inNode(`
+    import nthchance, { throttle, transient } from 'nthchance';
+    import { ${runner} } from './bench/scenarios.js';
+    const wrap = (service, options) => nthchance(service).with({ ...transient, ...options, use: ${use} });
+    console.log(JSON.stringify({ ...(await ${runner}(wrap, ${JSON.stringify(scenario)})), requestTimes: 0, successTimes: 0 }));
+  `);
+
+test.each([
+  { kind: 'bucket', rate: 3, burst: 3 },
+  { kind: 'bucket', rate: 50, burst: 50, hints: true },
+  { kind: 'window', quota: 300, length: 10_000, hints: true },
+  { kind: 'concurrency', most: 20 },
+  { kind: 'bucket', rate: 50, burst: 50, clients: 8 },
+  { kind: 'changing', rate: 25, burst: 25, factor: 2 },
+])('a batch gets through, with few requests and in good time: %j', async (scenario) => {
+  const { success, requests, time } = await simulate('runBatch', { calls: 2000, ...scenario });
+  expect(success).toBeGreaterThanOrEqual(0.999);
+  expect(requests).toBeLessThanOrEqual(1.15);
+  expect(time).toBeLessThanOrEqual(1.3);
+});
+
+test('with no limit, 2,000 calls take at most ten round trips', async () => {
+  expect((await simulate('runBatch', { kind: 'none', calls: 2000 })).time).toBeLessThanOrEqual(10);
+});
+
+test.each(['outage', 'halved', 'aboveQuota'])('live traffic gets what can be had: %s', async (kind) => {
+  const { success, loadWhileDown, recovery } = await simulate('runLive', { kind, demand: 50 });
+  expect(success).toBeGreaterThanOrEqual(0.95);
+  if (kind === 'outage') expect([loadWhileDown <= 0.1, recovery <= 5000]).toEqual([true, true]);
+});
+
+test('it does no harm where 30% fail at random', async () => {
+  const scenario = { kind: 'flaky', demand: 50, share: 0.3, status: 500 };
+  const [plain, throttled] = await Promise.all([
+    simulate('runLive', scenario, '[]'),
+    simulate('runLive', scenario),
+  ]);
+  expect(throttled.success).toBeGreaterThan(plain.success - 0.01);
+});
