@@ -20,7 +20,6 @@ const ignore = (): void => {};
 
 /** One call, and the one retry loop. Deciders see it as a `Run`, and plugins as a `PluginRun`. */
 export class Execution implements PluginRun {
-  readonly executions: ExecutionRecord[] = [];
   declare readonly clock: Clock;
   declare readonly result: Promise<unknown>;
   declare args: unknown[];
@@ -111,10 +110,10 @@ export class Execution implements PluginRun {
 
   /** Starts the run inside each plugin's `wrapRun`. */
   start(task: Task, thisArg?: unknown): this {
+    const { use } = this.#policy;
     try {
-      if (this.#policy.use.length) {
-        startThrough(this, this.#policy.use, this.#startLoop.bind(this, task, thisArg));
-      } else this.#startLoop(task, thisArg);
+      if (use.length) startThrough(this, use, this.#startLoop.bind(this, task, thisArg));
+      else this.#startLoop(task, thisArg);
     } catch (error) {
       this.#stop('exception', error);
     }
@@ -124,6 +123,10 @@ export class Execution implements PluginRun {
   #startLoop(task: Task, thisArg: unknown): void {
     // V8 follows this link to name the awaiting caller in an error's stack. `#settle` has seen to a rejection.
     this.#loop(task, thisArg).then(this.#resolve, ignore);
+  }
+
+  get executions(): ExecutionRecord[] {
+    return (this.#history.records ??= []);
   }
 
   get policy(): Policy {

@@ -3,8 +3,10 @@ import { Execution } from './execution';
 import type { ExecutionRecord, Outcome } from './records';
 import { registry, remember } from './registry';
 
-/** What a run keeps in order to write its records. */
+/** The records of one run, and the times that go into them. */
 export interface History {
+  /** Made with its first record if nobody asks sooner. An empty array reserves room for 17 at its first `push`. */
+  records: ExecutionRecord[] | undefined;
   /** When the call started. */
   origin: bigint;
   /** The latest reading of the clock: the start of the attempt in flight, and at last the end of the call. */
@@ -24,6 +26,7 @@ export interface History {
 export function createHistory(now: bigint): History {
   const serial = ++registry.runCount;
   return {
+    records: undefined,
     origin: now,
     time: now,
     heldFor: 0,
@@ -64,9 +67,14 @@ export function addRecord(run: Execution, outcome: Outcome): void {
 
 /** Beyond the limit, the first record and the latest ones stay. */
 export function keepRecord(run: Execution, record: ExecutionRecord): void {
+  const { history, policy } = run;
   run.last = record;
-  run.history.heldFor += record.heldFor ?? 0;
-  if (run.executions.push(record) <= run.policy.historyLimit) return;
+  history.heldFor += record.heldFor ?? 0;
+  if (!history.records) history.records = [record];
+  else if (history.records.push(record) > policy.historyLimit) dropSecond(run);
+}
+
+function dropSecond(run: Execution): void {
   run.executions.splice(1, 1);
   // Only the run can say which attempts the remaining records are.
   remember(run.executions, run);
