@@ -18,10 +18,20 @@ const WORDS = [/[\w.~+-]+/g, /[^\s"'`()<>[\]{},;=]+/g];
 const PLAIN_WORD = /^[A-Z]?[a-z]+$/;
 const URL_START = /\b[a-z][a-z\d+.-]{0,20}:\/\/(?:([^\s/]{0,500})@)?[^\s/?#]{0,300}/gi;
 
-/** The strings within a call's arguments, or `undefined` if there are too many to search. */
-export function stringsIn(args: unknown): string[] | undefined {
+/** Lists of arguments that have proved too large, so that each line of a log need not find that out again. */
+const tooLarge = new WeakSet<object>();
+
+/** The strings within some attempts' arguments, or `undefined` if there are too many to search. */
+export function stringsIn(argumentLists: readonly unknown[]): string[] | undefined {
+  const lists = argumentLists.filter((list) => Array.isArray(list));
+  const strings = lists.some((list) => tooLarge.has(list)) ? undefined : collectStrings(lists);
+  if (!strings) for (const list of lists) tooLarge.add(list);
+  return strings;
+}
+
+function collectStrings(roots: object[]): string[] | undefined {
   const strings: string[] = [];
-  const objects = new Set<object>([[args]]);
+  const objects = new Set<object>(roots);
   let values = 0;
   let characters = 0;
   for (const object of objects) {
@@ -51,8 +61,9 @@ export function quotedIn(text: string, strings: readonly string[], includeUrls: 
     .filter((word) => word.length >= SHORTEST && !PLAIN_WORD.test(word));
   const hidden = includeUrls ? strings.filter((string) => !/:\/\/|\?\w+=/.test(string)) : strings;
   const whole = hidden.map((string) => quotedStart(text, string)).filter((quote) => quote !== '');
-  const searched = words.length ? withoutHosts(hidden.join('\n')) : '';
-  const parts = [...new Set(words)].filter((word) => searched.includes(word));
+  const parts = [...new Set(words)].filter((word) =>
+    hidden.some((string) => string.includes(word) && withoutHosts(string).includes(word)),
+  );
   return [...whole, ...parts].sort((a, b) => b.length - a.length);
 }
 
