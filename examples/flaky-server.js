@@ -1,9 +1,10 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 
-/** Starts a server on loopback that fails in three ways, one for each story. */
+/** Starts a server on loopback that fails in four ways, one for each story. */
 export async function startFlakyServer() {
   let userRequests = 0;
+  let working = 0;
   const server = createServer((request, response) => {
     const reply = (status, body) => response.writeHead(status).end(JSON.stringify(body));
     if (request.url === '/user') {
@@ -14,6 +15,10 @@ export async function startFlakyServer() {
     } else if (request.url === '/orders') {
       if (request.headers.authorization === 'Bearer fresh-token') reply(200, ['tea', 'scones']);
       else reply(401, 'expired');
+    } else if (request.url === '/thumbnail') {
+      if (working >= 10) return reply(429, 'too many at once');
+      working++;
+      setTimeout(() => (working--, reply(200, 'done')), 40);
     }
     // Any other path is never answered.
   });

@@ -1,4 +1,4 @@
-import nthchance, { explain } from 'nthchance';
+import nthchance, { explain, throttle, transient } from 'nthchance';
 import { startFlakyServer } from './flaky-server.js';
 
 const server = await startFlakyServer();
@@ -32,6 +32,22 @@ try {
     .with({ name: 'getReport', attemptTimeout: 300, delayMultiplier: 100 });
   setTimeout(() => getReport.abort(new Error('the user left')), 550);
   await getReport().catch((error) => console.log(explain(error)));
+
+  console.log('\n4. 200 calls at once, to a server that takes 10 at a time and does not say so\n');
+  for (const [label, use] of [
+    ['retries alone  ', []],
+    ['with throttle()', [throttle()]],
+  ]) {
+    let requests = 0;
+    const resize = nthchance(() => (requests++, getJson('/thumbnail'))).with({
+      ...transient,
+      delayMultiplier: 50,
+      use,
+    });
+    const results = await Promise.allSettled(Array.from({ length: 200 }, resize));
+    const succeeded = results.filter(({ status }) => status === 'fulfilled').length;
+    console.log(`  ${label}  ${succeeded} succeeded, with ${requests} requests`);
+  }
 } finally {
   server.stop();
 }
