@@ -33,6 +33,10 @@ export const quotas = {
     admit: () => atATime(most, status),
     least: (calls / most - 1) * latency,
   }),
+  noisy({ share, seed = 1 }) {
+    const random = seeded(seed + 2);
+    return { admit: () => () => (random() < share ? { status: 429 } : undefined), least: 0 };
+  },
   none: () => ({ admit: () => () => {}, least: 0 }),
 };
 
@@ -193,6 +197,13 @@ export const live = {
     latency: [20, 300],
     share: [0.1, 0.3],
     status: [503],
+  }),
+  '3% to 30% get a 429 at any load': product({
+    kind: ['flaky'],
+    demand,
+    latency: [20, 300],
+    share: [0.03, 0.1, 0.3],
+    status: [429],
   }),
   '5% hang': product({ kind: ['flaky'], demand, latency: [20, 300], share: [0.05] }),
   Healthy: product({ kind: ['flaky'], demand, latency: [20, 300, 750], share: [0] }),

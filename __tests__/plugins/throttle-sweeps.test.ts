@@ -33,8 +33,21 @@ test.each(['outage', 'halved', 'aboveQuota'])('live traffic gets what can be had
   if (kind === 'outage') expect([loadWhileDown <= 0.1, recovery <= 5000]).toEqual([true, true]);
 });
 
-test('it does no harm where 30% fail at random', async () => {
-  const scenario = { kind: 'flaky', demand: 50, share: 0.3, status: 500 };
+test('429s that have nothing to do with the load do not bring a batch to a halt', async () => {
+  const { success, time: roundTrips } = await simulate('runBatch', {
+    kind: 'noisy',
+    calls: 2000,
+    share: 0.2,
+  });
+  expect(success).toBeGreaterThan(0.98);
+  expect(roundTrips).toBeLessThan(600);
+});
+
+test.each([
+  { share: 0.3, status: 500 },
+  { share: 0.1, status: 429 },
+])('it does no harm where requests fail at random: %j', async (failures) => {
+  const scenario = { kind: 'flaky', demand: 50, ...failures };
   const [plain, throttled] = await Promise.all([
     simulate('runLive', scenario, '[]'),
     simulate('runLive', scenario),

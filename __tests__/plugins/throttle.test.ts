@@ -182,8 +182,9 @@ test('attempts that hang for good do not fill the slots for good', async () => {
 test('a service that becomes slower whatever the load is not throttled for it', async () => {
   const { call } = setUp({}, { attemptTimeout: 1000, deadline: 5000 });
   const results = [];
-  for (let time = 0; time < 40_000; time += 20, await advance(20))
+  for (let time = 0; time < 40_000; time += 20, await advance(20)) {
     results.push(watch(call(time, () => sleep(time < 5000 ? 50 : 800, 'ok'))));
+  }
   await advance(5000);
   expect(results.slice(-500).filter(({ value }) => !value)).toEqual([]);
 });
@@ -278,8 +279,9 @@ test('in any sequence, the rate and hints hold, nothing starves or hangs, and no
         const { takes, ends, hint } = steps[number - 1];
         await sleep(takes);
         if (ends === 'ok') return;
-        if (ends !== 404 && hint <= 5000 && !signal.aborted)
+        if (ends !== 404 && hint <= 5000 && !signal.aborted) {
           pausedUntil = Math.max(pausedUntil, performance.now() + hint);
+        }
         throw { status: ends, headers: hint ? { 'retry-after-ms': hint } : {} };
       }
       for (const given of jobs) {
@@ -304,8 +306,9 @@ test('in any sequence, the rate and hints hold, nothing starves or hangs, and no
         );
         if (spent > options.rate) faults.push(`${spent} within one span`);
       }
-      for (const [, state] of runs)
+      for (const [, state] of runs) {
         endings.add('value' in state ? 'ok' : (state.error?.name ?? state.error?.status));
+      }
       expect([faults, limiter.active, limiter.queued, runs.filter(([run]) => !run.outcome)]).toEqual([
         [],
         0,

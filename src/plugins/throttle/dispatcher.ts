@@ -49,9 +49,10 @@ export class Dispatcher {
       // A limit that is still doubling says little of how fast the line will move.
       const paced = adaptive.isDoubling || availability.isDown ? 0 : line.length * adaptive.interval;
       const wait = Math.max(availability.pauseLeft(now) + paced, rate?.leastWait(line.cost + held.cost) ?? 0);
-      if (wait && now + wait >= this.#lastChance(held)) throw this.#tooLate(held, wait);
+      if (wait && now + wait >= this.#lastChance(held)) throw this.#shed(held, wait);
     }
     if (line.length && now - line.since >= FLOW && this.#isLimited && this.#isTrusted(now)) adaptive.widen();
+    if (!held.isRetry) this.#gate.onHeld(line.length, now);
     line.add(held);
     this.advance(now);
   }
@@ -72,7 +73,7 @@ export class Dispatcher {
       const isDue = (opening && !isGuess ? opening.at : now) >= lastChance;
       if (isDue && !isOnTrust && (opening || now > held.since)) {
         if (!this.#mayComeSooner(opening, now, lastChance)) {
-          this.#refuse(held, this.#tooLate(held, this.#knownWait(held, now)));
+          this.#refuse(held, this.#shed(held, this.#knownWait(held, now)));
           continue;
         }
       }
@@ -113,7 +114,9 @@ export class Dispatcher {
     held.refuse(error);
   }
 
-  #tooLate(held: Held, wait: number | undefined): ThrottledError {
+  /** Gives up on a call for its deadline's sake, and gives the error for it. */
+  #shed(held: Held, wait: number | undefined): ThrottledError {
+    this.#gate.onShed(this.now());
     return this.#refusal(held, 'the call could not be served before its deadline', wait);
   }
 

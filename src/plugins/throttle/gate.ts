@@ -4,6 +4,7 @@ import { Availability } from './availability';
 import { FleetShare } from './fleet-share';
 import { KnownRate, type Spending } from './known-rate';
 import { AdaptiveLimit, type Start } from './limit';
+import { Noise } from './noise';
 
 /** An attempt that has been let through. */
 export interface Ticket {
@@ -27,6 +28,7 @@ export class Gate {
   readonly rate: KnownRate | undefined;
   readonly share: FleetShare | undefined;
   active = 0;
+  readonly #noise = new Noise();
   /** The attempts in flight, oldest first, less those that seem to hang. */
   readonly #slots = createRing<Ticket>();
   #slotsInUse = 0;
@@ -64,6 +66,7 @@ export class Gate {
 
   admit(cost: number, now: number, wasLimited: boolean): Ticket {
     this.availability.onStart(now);
+    this.#noise.onStart(this.adaptive.limit);
     this.share?.spend(cost);
     const start = this.adaptive.start(now, this.#slotsInUse, wasLimited);
     const ticket: Ticket = { start, spending: this.rate?.reserve(cost), slot: undefined };
@@ -86,9 +89,12 @@ export class Gate {
     if (ending === 'ok' || ending === 'own-fault') {
       if (availability.onServed(start.at, now, this.active > 0)) adaptive.onRecovery(now);
       adaptive.onServed(start, now, timeout);
-    } else if (ending === 'throttled' || pause) {
+    } else if (pause) {
       availability.pause(now, pause);
       adaptive.onRefused(start, now, pause);
+    } else if (ending === 'throttled') {
+      if (!this.#noise.absorbs(start)) adaptive.onRefused(start, now, 0);
+      this.#restore(this.#noise.whenHalted(adaptive.limit), now);
     } else if (ending === 'failed') {
       availability.onFailure(now);
       const timedOutInQueue = now - start.at >= 0.9 * timeout && adaptive.latency.isQueueing(timeout);
@@ -99,6 +105,20 @@ export class Gate {
       availability.excuse();
     }
     if (spending && ending === 'never-started') this.rate!.refund(spending);
+  }
+
+  /** Hears that one more attempt has to wait, behind `held` others. */
+  onHeld(held: number, now: number): void {
+    this.#restore(this.#noise.whenPilingUp(held), now);
+  }
+
+  /** Hears that a call was refused because it could not be served in time. */
+  onShed(now: number): void {
+    this.#restore(this.#noise.confirm(), now);
+  }
+
+  #restore(limit: number | undefined, now: number): void {
+    if (limit) this.adaptive.restart(limit, now);
   }
 
   /** Attempts that never end must not fill the slots for good. Gives when the next one will be written off. */

@@ -156,7 +156,12 @@ export class AdaptiveLimit {
   /** After an outage the service may be weaker than it was, so the limit is found anew. */
   onRecovery(now: number): void {
     this.#troubleAt = now;
-    this.limit = Math.max(this.limit / 2, Math.min(this.limit, FIRST_LIMIT));
+    this.restart(Math.max(this.limit / 2, Math.min(this.limit, FIRST_LIMIT)), now);
+  }
+
+  /** Forgets the ceiling, and doubles from `limit`. */
+  restart(limit: number, now: number): void {
+    this.limit = limit;
     this.#ceiling = undefined;
     this.#round = { first: this.#starts, since: now, pause: 0, floor: 0, quota: Infinity };
   }
