@@ -1,4 +1,4 @@
-import nthchance, { backoffDecider, retry } from 'nthchance';
+import nthchance, { backoffDecider, bulkhead, retry, retryBudget } from 'nthchance';
 
 const wrap =
   (...args) =>
@@ -106,4 +106,14 @@ test('changing the options afterwards has no effect', async () => {
   options.use.push({ onEnd });
   expect(call.start().name).toBe('before');
   expect(onEnd).not.toHaveBeenCalled();
+});
+
+test.each([
+  ['window', 'a finite number >= 1', retryBudget, [0.5, Infinity, '5']],
+  ['limit', 'a whole number >= 1', bulkhead, [0, 1.5, Infinity]],
+])("a plugin's %s is checked in the same way", (name, accepted, plugin, bad) => {
+  expect(() => plugin({ [name]: 1 })).not.toThrow();
+  for (const value of bad) {
+    expect(() => plugin({ [name]: value })).toThrow(`nthchance: option "${name}" must be ${accepted}; got `);
+  }
 });
