@@ -14,9 +14,11 @@ export default {
   },
   // OpenTelemetry keeps a global that outlives a test file, and Jest warns when it is used after clean-up.
   testEnvironmentOptions: { globalsCleanup: 'off' },
+  // The default leaves one core idle, which is half of a small CI machine.
+  maxWorkers: '100%',
   restoreMocks: true,
   testTimeout: 20_000,
-  collectCoverageFrom: ['src/**/*.ts'],
-  coverageReporters: ['text'],
+  collectCoverageFrom: ['src/{values,engine,policy}/**/*.ts'],
+  coverageReporters: [['text', { skipFull: true }], 'text-summary'],
   coverageThreshold: { './src/engine/': complete, './src/policy/': complete, './src/values/': complete },
 };

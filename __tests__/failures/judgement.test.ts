@@ -104,8 +104,15 @@ test('isFailure is asked about errors and failing responses, and no other value'
   const isFailure = jest.fn((error) => error.message.includes('down'));
   const breaker = circuitBreaker({ failures: 1, isFailure });
   const call = nthchance((value) => value).with({ use: [breaker] });
-  for (const value of [undefined, 'down', { status: 503 }, new Response(), new Response('', { status: 404 })])
+  for (const value of [
+    undefined,
+    'down',
+    { status: 503 },
+    new Response(),
+    new Response('', { status: 404 }),
+  ]) {
     await call(value);
+  }
   expect(isFailure).not.toHaveBeenCalled();
   expect([
     (await call(new Response('', { status: 503 }))).status,

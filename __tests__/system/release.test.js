@@ -1,9 +1,13 @@
+import assert from 'node:assert/strict';
+import { execFile } from 'node:child_process';
 import { cpSync, mkdtempSync, rmSync, symlinkSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { exec, root } from '../support/node';
+import { after, before, test } from 'node:test';
+import { promisify } from 'node:util';
+import { root } from './support/paths.js';
 
-jest.setTimeout(100_000);
+const exec = (command, args, options) => promisify(execFile)(command, args, { timeout: 100_000, ...options });
 
 // A repository with the project's configuration, and none of the CI or git settings of this machine.
 const folder = mkdtempSync(join(tmpdir(), 'nthchance-release-'));
@@ -14,7 +18,7 @@ const git = (...args) =>
   exec('git', ['-c', 'user.name=Test', '-c', 'user.email=test@example.com', ...args], { cwd, env });
 const commit = (message) => git('commit', '--allow-empty', '-m', message);
 
-beforeAll(async () => {
+before(async () => {
   for (const file of ['package.json', '.releaserc', '.commitlintrc.json', '.husky/commit-msg']) {
     cpSync(join(root, file), join(cwd, file));
   }
@@ -25,12 +29,10 @@ beforeAll(async () => {
   await exec('npx', ['husky'], { cwd, env });
   await commit('feat: start');
 });
-afterAll(() => rmSync(folder, { recursive: true }));
+after(() => rmSync(folder, { recursive: true }));
 
 test('the commit-msg hook rejects a malformed message', async () => {
-  await expect(commit('did some things')).rejects.toMatchObject({
-    stderr: expect.stringContaining('type may not be empty'),
-  });
+  await assert.rejects(commit('did some things'), { stderr: /type may not be empty/ });
 });
 
 test('a dry run of semantic-release makes `feat!:` a major release', async () => {
@@ -38,6 +40,6 @@ test('a dry run of semantic-release makes `feat!:` a major release', async () =>
   await commit('feat!: break something');
   await git('push', '--tags', 'origin', 'main');
   const { stdout } = await exec('npm', ['run', 'release', '--', '--dry-run', '--no-ci'], { cwd, env });
-  expect(stdout).toContain('The next release version is 2.0.0');
-  expect(stdout).toContain('BREAKING CHANGES');
+  assert.match(stdout, /The next release version is 2\.0\.0/);
+  assert.match(stdout, /BREAKING CHANGES/);
 });
