@@ -7,21 +7,6 @@ export const contenders = {
       nthchance(work).with({ retries: 2, backoff: delay, maxDelay: delay, totalTimeout: Infinity, signal });
   },
 
-  // The least that reads the clock twice, keeps one record, and returns a promise that it could reject.
-  async floor() {
-    return (work) =>
-      function call(...args) {
-        return new Promise((resolve, reject) => {
-          const startTime = process.hrtime.bigint();
-          const run = (call.latest = { reject, record: undefined });
-          work(...args).then((returnedValue) => {
-            run.record = { args, startTime, finishTime: process.hrtime.bigint(), returnedValue };
-            resolve(returnedValue);
-          }, reject);
-        });
-      };
-  },
-
   async cockatiel() {
     const { ConstantBackoff, handleAll, retry } = await import('cockatiel');
     return (work, { delay, signal }) => {

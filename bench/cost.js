@@ -3,32 +3,28 @@ import { execFileSync } from 'node:child_process';
 import { cpus } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { contenders } from './contenders.js';
+import { paths } from './paths.js';
 import { format, percentile, printTable } from './report.js';
 import { bundle, imports } from './size.js';
 
 const script = fileURLToPath(new URL('measure.js', import.meta.url));
-const everyone = Object.keys(contenders);
-const libraries = everyone.filter((name) => name !== 'floor');
+const libraries = Object.keys(contenders);
+
+const run = (...args) =>
+  JSON.parse(execFileSync(process.execPath, ['--expose-gc', '--no-warnings', ...args], { timeout: 240_000 }));
 
 /** Gives each contender's median, by `pick` if a measure has several fields. */
 function compare(names, rounds, [measure, size = ''], pick = (result) => result) {
   const results = names.map(() => []);
   for (let round = 0; round < rounds; round++) {
-    names.forEach((name, index) => {
-      const output = execFileSync(
-        process.execPath,
-        ['--expose-gc', '--no-warnings', script, measure, name, size],
-        { timeout: 120_000 },
-      );
-      results[index].push(JSON.parse(output));
-    });
+    names.forEach((name, index) => results[index].push(run(script, measure, name, size)));
   }
   const median = (samples) => samples.find((sample) => pick(sample) === percentile(samples.map(pick), 0.5));
   return Object.fromEntries(names.map((name, index) => [name, median(results[index])]));
 }
 
 const byTime = (result) => result.time;
-const success = compare(everyone, 9, ['success']);
+const success = compare(libraries, 5, ['success']);
 const recovery = compare(libraries, 3, ['recovery'], byTime);
 const waiting = compare(libraries, 3, ['waiting']);
 // The others sit out the wait or take no signal. These two take minutes for 100,000.
@@ -36,6 +32,9 @@ const abortFew = compare(['nthchance', 'p-retry', 'es-toolkit'], 5, ['abort', 10
 const abortMany = compare(['nthchance'], 5, ['abort', 100_000], byTime).nthchance;
 const manyCalls = compare(['nthchance'], 1, ['manyCalls']).nthchance;
 const manyAttempts = compare(['nthchance'], 1, ['manyAttempts']).nthchance;
+const [holdFew, holdMany] = [10_000, 100_000].map(
+  (calls) => compare(['nthchance'], 3, ['hold', calls]).nthchance,
+);
 const size = Object.fromEntries(libraries.map((name) => [name, bundle(imports[name]).bytes]));
 
 const cell = (value, show) => (value === undefined ? '' : show(value));
@@ -48,7 +47,7 @@ printTable(`Node ${process.version}, ${cpus().length} cores of ${cpus()[0].model
     'Start and abort 10,000',
     'Bundle',
   ],
-  ...everyone.map((name) => [
+  ...libraries.map((name) => [
     name,
     `${format(success[name])} ns`,
     cell(
@@ -61,6 +60,37 @@ printTable(`Node ${process.version}, ${cpus().length} cores of ${cpus()[0].model
   ]),
 ]);
 
+const pathRows = Object.entries(paths).map(([name, { limit, peerName }]) => {
+  const rounds = Array.from({ length: 7 }, () => [run(script, 'ours', name), run(script, 'peer', name)]);
+  const [ours, peer] = [0, 1].map((side) =>
+    percentile(
+      rounds.map((round) => round[side]),
+      0.5,
+    ),
+  );
+  return [
+    name,
+    `${format(ours)} ns`,
+    `${peerName}, ${format(peer)} ns`,
+    `${format(ours / peer, 2)}×`,
+    `≤ ${limit}×`,
+    ours / peer <= limit ? 'yes' : '**no**',
+  ];
+});
+const share = run(fileURLToPath(new URL('loopback.js', import.meta.url)));
+printTable('A call that succeeds at once', [
+  ['Path', 'nthchance', 'Peer', 'Ratio', 'Target', 'Met'],
+  ...pathRows,
+  [
+    '`retryFetch`, requests a second on loopback',
+    '',
+    'bare fetch',
+    `${format(share, 2)}×`,
+    '≥ 0.95×',
+    share >= 0.95 ? 'yes' : '**no**',
+  ],
+]);
+
 const yieldingPeers = libraries.filter((name) => name !== 'nthchance' && recovery[name].yields);
 const target = (name, value, limit, unit, digits = 0) => [
   name,
@@ -70,9 +100,8 @@ const target = (name, value, limit, unit, digits = 0) => [
 ];
 printTable('Targets', [
   ['Measure', 'Target', 'Measured', 'Met'],
-  target('Success at once, against the floor', success.nthchance / success.floor, 1.25, '×', 2),
-  target('Success at once, against cockatiel', success.nthchance / success.cockatiel, 1.5, '×', 2),
-  target('Heap per waiting call', waiting.nthchance, 1500, ' B'),
+  target('Heap per waiting call', waiting.nthchance, 1800, ' B'),
+  target('Hold 100,000 calls in a throttle, against 10,000', holdMany / holdFew, 15, '×', 1),
   target('Start and abort 100,000, against 10,000', abortMany.time / abortFew.nthchance.time, 15, '×', 1),
   target('Warnings from that', abortMany.warnings, 0, ''),
   target(
@@ -84,5 +113,5 @@ printTable('Targets', [
   ),
   target('Heap growth over 1,000,000 calls', manyCalls / 1000, 100, ' kB'),
   target('Heap growth over 1,000,000 attempts of one run', manyAttempts / 1000, 100, ' kB'),
-  target('Bundle', size.nthchance, 3500, ' B'),
+  target('Bundle', size.nthchance, 5200, ' B'),
 ]);

@@ -77,6 +77,21 @@ const measures = {
     return { time: await startAndAbort(Number(size)), warnings };
   },
 
+  async hold() {
+    const { nthchance, throttle } = await import('../dist/esm/index.js');
+    async function holdAndAbort(calls) {
+      const call = nthchance(succeed).with({ use: [throttle({ rate: 1, per: HOUR })] });
+      await heap();
+      const start = performance.now();
+      const results = Array.from({ length: calls }, () => call().catch(ignore));
+      call.abort(error);
+      await Promise.all(results);
+      return performance.now() - start;
+    }
+    await holdAndAbort(5000);
+    return holdAndAbort(Number(size));
+  },
+
   async manyCalls() {
     const call = wrap(succeed, { delay: 1000 });
     await repeat(call, 50_000);
