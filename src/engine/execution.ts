@@ -338,7 +338,7 @@ export class Execution implements PluginRun {
       remember(outcome.error, this);
       this.#reject(outcome.error);
     } else if (this.attempt > 1 || this.usedFallback) {
-      // Not a first-try result: there is little to tell, and every quick call would pay for the entry.
+      // A result from the first attempt is not registered: its history says little, and every quick call would pay.
       remember(outcome.returnedValue, this, true);
     }
     return outcome;

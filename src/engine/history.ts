@@ -76,6 +76,6 @@ export function keepRecord(run: Execution, record: ExecutionRecord): void {
 
 function dropSecond(run: Execution): void {
   run.executions.splice(1, 1);
-  // Only the run can say which attempts the remaining records are.
+  // With records missing, `explain` needs the run to number the rest.
   remember(run.executions, run);
 }

@@ -27,7 +27,7 @@ export function diagnose(error: unknown): Diagnosis | undefined {
     : diagnosis;
 }
 
-/** The outermost error that says something has the last word. */
+/** Goes through an error and its causes from the outside in. The first that it recognises decides. */
 function diagnoseOne(error: unknown, visits: { left: number }): Diagnosis | undefined {
   if (Object(error) !== error || visits.left-- <= 0) return undefined;
   const facts = factsOf(error);

@@ -20,7 +20,7 @@ export function streamOf(responseOrError: unknown): object | undefined {
 const isStream = (body: unknown): body is object =>
   isFunction(read(body, 'getReader')) || isFunction(read(body, 'pipe'));
 
-/** Frees the connection under a body that nobody will read. One that is being read is its reader's. */
+/** Frees the connection under a body that nobody will read. A body that has a reader is left alone. */
 export function release(stream: object): void {
   if (isFunction(read(stream, 'cancel'))) (stream as ReadableStream).cancel().catch(() => {});
   else (stream as { destroy?(): void }).destroy?.();

@@ -3,7 +3,7 @@ import { show } from '../values/invalid';
 import { read, readText, withCauses } from '../values/read';
 import type { Clean } from './safe-text';
 
-/** What is told of an error, or of a response that stands for one. */
+/** What summaries and logs say about an error, or about a response with an error status. */
 export interface ErrorSummary {
   /** The most telling parts, in one line. */
   text: string;
@@ -36,7 +36,7 @@ function headline(error: unknown, withName: boolean): string {
   const message = messageOf(error);
   const status = statusOf(error) ?? 0;
   if (status >= 400) {
-    // Clients put the status first in the server's words, or last in their own.
+    // A client's message may have the status already: before the server's text, or at the end of its own.
     const words = message.endsWith(` ${status}`) ? '' : message.replace(`${status} `, '');
     return `HTTP ${status} ${words}`.trimEnd();
   }

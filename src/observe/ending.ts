@@ -31,7 +31,7 @@ export const REASONS: Readonly<Record<string, string>> = {
   stopped: 'the decider stopped',
 };
 
-/** With these, a run that returns a value has given up on a better one. */
+/** A run that stops for one of these reasons has given up, even if it returns a value. */
 const GIVING_UP = ['retries-exhausted', 'total-timeout', 'budget'];
 
 /** An error, or a response with an error status. */

@@ -5,7 +5,7 @@ import type { AttemptSummary, InspectOptions, Summary } from './summary';
 
 /**
  * A history as a timeline for people: each attempt's start, duration, outcome and decision, under a line
- * that says why the run ended. It hides secrets and never throws, as `summarize`.
+ * that says why the run ended. Like `summarize`, it hides secrets and never throws.
  * @param source A run, a wrapped function, records, or an error or response that a run ended with.
  * @example catch (error) { console.error(explain(error)); }
  */

@@ -20,7 +20,7 @@ const LABEL =
 /** Makes text safe to print. */
 export type Clean = (text: string) => string;
 
-/** Hides what the options do not ask for, the strings in these arguments among it. */
+/** Hides secrets, which include the strings in these arguments, unless the options ask to show them. */
 export function cleanerFor(args: unknown[], { includeArgs, includeUrls = false }: InspectOptions): Clean {
   let searched: { strings: string[] | undefined } | undefined;
 

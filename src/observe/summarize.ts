@@ -24,7 +24,7 @@ export function summarize(source: unknown, options: InspectOptions = {}): Summar
   };
 }
 
-/** By shape, as the run may come from another copy of the library. */
+/** Goes by shape and not by class, because the run may come from another copy of the library. */
 function findRun(source: unknown): PluginRun | undefined {
   const candidate = read(source, LATEST_RUN) ?? source;
   if (typeof read(candidate, 'omitted') === 'number' && read(candidate, 'policy')) {

@@ -54,7 +54,7 @@ export function retryBudget(options: BudgetOptions = {}): Plugin {
   const sharing = store?.shareBudget(window, usage, (news) => {
     fleet = { ...news, expiry: clock.now() + toNanoseconds(news.validFor) };
     // Each of the others may have spent a share that it has not reported, and may now spend another.
-    // The first was cut from a larger whole, so it counts double.
+    // The unreported share was taken when more of the budget was left, so it counts double.
     allowance = Math.max(
       0,
       Math.ceil((reserve + balance(usage()) + balance(news.others)) / (3 * news.processes - 2)),
@@ -63,7 +63,7 @@ export function retryBudget(options: BudgetOptions = {}): Plugin {
 
   function retriesLeft(): number {
     const own = balance(usage());
-    // Cut off, a process keeps to its part of the reserve, so that the fleet still keeps to one budget.
+    // Without Redis, a process uses only its part of the reserve, so that the fleet still keeps to one budget.
     if (!fleet || clock.now() > fleet.expiry) return own + reserve / (fleet?.processes ?? 1);
     const left = own + balance(fleet.others) + reserve;
     return fleet.processes > 1 ? Math.min(left, allowance) : left;

@@ -56,7 +56,7 @@ export function hedge(options: HedgeOptions): Plugin {
         if (ending === 'ok' || ending === 'own-fault') return decide(outcome, controller);
         // The decider should hear of a real failure, not of a copy that was refused.
         if (!failure || judge(failure[0]) === 'never-started') failure = [outcome, controller];
-        // With nothing left to wait for, trying again is the decider's business, and its backoff's.
+        // Every copy so far has failed. Whether and when to try again is now up to the decider.
         if (!running) decide(...failure);
       }
 

@@ -62,7 +62,7 @@ export function buildDecider({
     const delay = Math.min(low + draw * (high - low), high, Math.floor(maxDelay));
     const hint = delayHint?.(contentOf(run.last));
     if (!isDuration(hint) || isHeldFor(hint, run)) return delay;
-    // Clients that were all given one hint are spread too, but only later, and by no more than the hint.
+    // Jitter spreads clients that all got the same hint. It only adds to the hint, and at most doubles it.
     return Math.max(delay, Math.min(hint + draw * Math.min(high - low, hint), LONGEST_WAIT));
   }
 

@@ -6,6 +6,6 @@ export function isNestedFailure(error: unknown, run: Execution): boolean {
   const inner = runOf(error);
   if (!inner || inner.endedBy === 'abort' || inner.history.serial <= run.history.attemptSerial) return false;
   if (inner.attempt < 2) return inner.last?.decision?.reason === 'nested';
-  // A function that throws one object again and again: that call ran beside this one, not inside it.
+  // Two calls of a function that always throws the same object share an error, though neither is inside the other.
   return inner.policy.id !== run.policy.id || inner.executions[0]!.error !== error;
 }

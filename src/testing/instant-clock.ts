@@ -5,7 +5,7 @@ type Defer = (callback: () => void) => () => void;
 
 /**
  * A `clock` for tests, on which waits take no real time. Its time moves only by those waits, so records have
- * exact times. Timeouts count real time, so an attempt that does real I/O has all of its own.
+ * exact times. Timeouts count real time, so an attempt that does real I/O gets its full `attemptTimeout`.
  * @example nthchance(fetchUser).with({ retries: 5, clock: instantClock() })
  */
 export function instantClock(): Clock {

@@ -12,7 +12,7 @@ const ROLL_CALL = 500;
  * arrives late does no harm, and a Redis that comes back empty is refilled.
  */
 export function breakerSync(key: string, member: BreakerMember): Sync & { note(state: SharedState): void } {
-  /** The change that this process's breaker stands on, in Redis's time. `openUntil` is 0 for closed. */
+  /** The latest opening or closing that this process follows, in Redis's time. `openUntil` is 0 for closed. */
   let known = { changedAt: 0, openUntil: 0 };
   let unsent: { state: SharedState; at: number } | undefined;
   /** Redis's clock less this process's. */

@@ -133,7 +133,7 @@ export function circuitBreaker(options: BreakerOptions = {}): CircuitBreaker {
       try {
         failed = isFailure(outcome.error);
       } catch (error) {
-        // As with any predicate that throws. To fail the attempt instead would have its work repeated.
+        // A predicate that throws ends the run. If it only failed the attempt, finished work would be retried.
         run.abort(error);
         return 'unknown';
       }

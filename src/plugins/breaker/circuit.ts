@@ -25,11 +25,11 @@ const PROBE_PATIENCE = 30_000;
 export class Circuit {
   readonly #settings: CircuitSettings;
   #state: CircuitState = 'closed';
-  /** When the cooldown ends or, with all probes out, the patience for them. */
+  /** When the cooldown ends. Once all probes have been sent, it is when we stop waiting for them. */
   #until = 0n;
   /** Grows at each trip and each close, so that a late answer from before does not count. */
   #round = 0;
-  /** The probes of this half-open spell, less those that came back with no answer. */
+  /** How many probes have been sent since it became half-open. One that was aborted or refused does not count. */
   #spell = { admitted: 0 };
   #successes = 0;
 
@@ -43,7 +43,7 @@ export class Circuit {
       this.#spell = { admitted: this.#successes };
       this.#change('half-open');
     } else if (this.#state === 'half-open' && this.#spell.admitted >= probes && this.#now() >= this.#until) {
-      // The round goes on, so a probe that is merely slow can still close the circuit.
+      // The round number stays the same, so a probe that is merely slow can still close the circuit.
       this.#until += toNanoseconds(cooldown);
       this.#change('open');
       return this.state;

@@ -113,7 +113,7 @@ export function throttle(options: ThrottleOptions = {}): Throttle {
       check('the result of "cost"', cost, aFiniteDuration);
       return cost;
     } catch (error) {
-      // As with any predicate that throws. To fail the attempt instead would have it retried.
+      // A callback that throws ends the run. If it only failed the attempt, the attempt would be retried.
       run.abort(error);
       throw error;
     }

@@ -178,7 +178,7 @@ export class StreamCall {
       ...policy,
       use: [goOn, ...policy.use],
       deadlineStart: toMilliseconds(now - dueTime(records[0]!)),
-      // This call follows the signals by now. A fallback would start from the top, and so repeat items.
+      // No signals: the stream already listens to them. No fallback: it would start again and repeat items.
       signals: [],
       fallback: undefined,
     };
