@@ -12,17 +12,8 @@ export const exec = (command, args, options = {}) =>
  * The process must end by itself, with no warning and no unhandled rejection. `heap()` gives its live bytes.
  */
 export async function inNode(source) {
-  const heap = `const heap = async () => {
-    for (let round = 0; round < 4; round++) { gc(); await new Promise((resolve) => setTimeout(resolve, 10)); }
-    const { heapUsed, arrayBuffers } = process.memoryUsage();
-    return heapUsed + arrayBuffers;
-  };`;
-  const { stdout, stderr } = await exec(process.execPath, [
-    '--expose-gc',
-    '--input-type=module',
-    '-e',
-    heap + source,
-  ]);
+  const flags = ['--expose-gc', '--import=./__tests__/support/heap.js', '--input-type=module'];
+  const { stdout, stderr } = await exec(process.execPath, [...flags, '-e', source]);
   expect(stderr).toBe('');
   return JSON.parse(stdout);
 }

@@ -85,11 +85,12 @@ test('no plugin grows with the number of calls, or keeps the process alive', asy
     let attempts = 0;
     const call = nthchance(async () => { if (++attempts % 10 === 0) throw 'blip'; }).with({ backoff: 0, use });
     const run = async (calls) => { for (; calls; calls -= 5) await Promise.allSettled([1, 2, 3, 4, 5].map(call)); return heap(); };
-    const before = await run(5000);
-    console.log((await run(40_000)) - before);
+    const before = await run(20_000);
+    console.log((await run(100_000)) - before);
     breaker.open();
   `);
-  assert.ok(growth < 400_000, `${growth} bytes`);
+  // Compiled code makes the heap vary by some 300 kB. One object kept for each call would exceed this limit.
+  assert.ok(growth < 800_000, `${growth} bytes`);
 });
 
 test('a million different keys leave memory flat', async () => {
@@ -128,6 +129,8 @@ for (const [name, upload] of Object.entries({
       const before = await size();
       const kept = [];
       while (kept.length < 20) kept.push(await ${upload});
+      // Node's own fetch keeps a request until its response has been read.
+      for (const response of kept) await response.text?.();
       console.log((await size()) - before + kept.length);
       server.close().closeAllConnections();
     `);

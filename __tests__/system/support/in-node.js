@@ -8,12 +8,7 @@ import { system } from './paths.js';
  * warning and no unhandled rejection. `heap()` gives its live bytes.
  */
 export async function inNode(source) {
-  const heap = `const heap = async () => {
-    for (let round = 0; round < 4; round++) { gc(); await new Promise((resolve) => setTimeout(resolve, 10)); }
-    const { heapUsed, arrayBuffers } = process.memoryUsage();
-    return heapUsed + arrayBuffers;
-  };`;
-  const args = ['--expose-gc', '--input-type=module', '-e', heap + source];
+  const args = ['--expose-gc', '--import=../support/heap.js', '--input-type=module', '-e', source];
   const { stdout, stderr } = await promisify(execFile)(process.execPath, args, {
     cwd: system,
     timeout: 200_000,
