@@ -19,13 +19,13 @@ const examples = pages.flatMap((page) =>
   [...readFileSync(join(root, page), 'utf8').matchAll(/^```ts\n(.*?)^```/gms)].map(([, code], index) => ({
     name: `${basename(page, '.md')}-${index + 1}`,
     code: code.replace(/^(\s*)(.+); \/\/ => (.+)$/gm, '$1assertResult($2, $3);'),
-    needsRedis: code.includes('nthchance/redis'),
+    needsServers: /from '(nthchance\/(redis|bullmq)|pg)'/.test(code),
   })),
 );
 
-/** Throws if one fails; else gives how many ran. Those that need Redis are run by the system tests. */
-export async function runExamples(folder, redisUrl) {
-  const chosen = examples.filter(({ needsRedis }) => needsRedis === (redisUrl !== undefined));
+/** Throws if one fails; else gives how many ran. Those that need Redis or PostgreSQL run only if `servers` has the URLs. */
+export async function runExamples(folder, servers) {
+  const chosen = examples.filter(({ needsServers }) => needsServers === (servers !== undefined));
   rmSync(folder, { recursive: true, force: true });
   mkdirSync(folder, { recursive: true });
   copyFileSync(new URL('world.ts', import.meta.url), join(folder, 'world.ts'));
@@ -44,7 +44,7 @@ export async function runExamples(folder, redisUrl) {
   const node = (...args) =>
     promisify(execFile)(process.execPath, args, {
       cwd: folder,
-      env: { REDIS_URL: redisUrl },
+      env: { ...servers },
       timeout: 60_000,
     }).catch((failure) => {
       throw new Error(failure.message + failure.stdout);

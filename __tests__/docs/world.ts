@@ -11,8 +11,12 @@ const server = createServer(({ url, headers }, response) => {
       .writeHead(status, { 'content-type': 'application/json', connection: 'close' })
       .end(JSON.stringify(body));
   if (url === '/private') send(headers.authorization === 'Bearer fresh' ? 200 : 401, {});
-  else if (url === '/down' || visited.size < visited.add(url).size) send(503, {});
-  else send(200, { id: 42, name: 'Ada', choices: [] });
+  else if (url === '/events') {
+    const id = Number(headers['last-event-id']) + 1;
+    response.writeHead(200, { connection: 'close' }).end(`: hello\n\nid: ${id}\ndata: news\n\n`);
+  } else if (url!.startsWith('/down') || (!url!.startsWith('/up') && visited.size < visited.add(url).size)) {
+    send(503, {});
+  } else send(200, { id: 42, name: 'Ada', choices: [] });
 });
 await once(server.listen(0, '127.0.0.1').unref(), 'listening');
 
@@ -26,13 +30,21 @@ function flaky<Args extends unknown[], Result>(name: string, work: (...args: Arg
 }
 
 let polls = 0;
+const baseUrl = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
+const refreshToken = Object.assign(async (): Promise<string> => (refreshToken.calls++, 'fresh'), {
+  calls: 0 as number,
+});
 const world = {
-  baseUrl: `http://127.0.0.1:${(server.address() as AddressInfo).port}`,
+  baseUrl,
+  urls: [1, 2, 3].map((id) => `${baseUrl}/users/${id}`),
   fetchUser: flaky('fetchUser', (id: number) => ({ id, name: 'Ada' })),
   fetchPrices: (): Promise<number[]> => Promise.reject(httpError(503)),
   chargeCard: (cents: number): Promise<number> => Promise.reject(Object.assign(httpError(500), { cents })),
   listOrders: async (token: string) => (token === 'fresh' ? ['tea'] : Promise.reject(httpError(401))),
-  refreshToken: async () => 'fresh',
+  refreshToken,
+  renewToken: async (expired: string) => expired.replace('stale', 'fresh'),
+  writeBatch: async (items: string[]) => ({ unprocessed: items.slice(1) }),
+  listenUntilClosed: flaky('listenUntilClosed', (signal: AbortSignal) => signal.aborted),
   isExpired: (error: unknown) => (error as { status?: number } | undefined)?.status === 401,
   getJob: async (id: string) => ({ id, state: ++polls < 3 ? 'pending' : 'done' }),
   async *readEvents(after: number) {
@@ -52,6 +64,10 @@ declare global {
   const fetchPrices: typeof world.fetchPrices;
   const chargeCard: typeof world.chargeCard;
   const listOrders: typeof world.listOrders;
+  const urls: string[];
+  const renewToken: typeof world.renewToken;
+  const writeBatch: typeof world.writeBatch;
+  const listenUntilClosed: typeof world.listenUntilClosed;
   const refreshToken: typeof world.refreshToken;
   const isExpired: typeof world.isExpired;
   const getJob: typeof world.getJob;

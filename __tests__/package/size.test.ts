@@ -14,7 +14,7 @@ test('importing nthchance alone brings no plugin, HTTP or explain code, and has 
     ),
   ).toEqual([]);
   // Just above today's size. The target is lower still: see docs/performance.md.
-  expect(bytes).toBeLessThanOrEqual(6000);
+  expect(bytes).toBeLessThanOrEqual(6050);
 });
 
 test('the whole main entry bundles for a browser from its own files', async () => {

@@ -3,10 +3,14 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { runExamples } from '../docs/examples.js';
 import { scratch } from './support/paths.js';
+import { startPostgres } from './support/postgres-server.js';
 import { startRedis } from './support/redis-server.js';
 
-test('the examples that need Redis compile and run, with the types of both clients', async (context) => {
+test('the examples that need Redis or PostgreSQL compile and run', async (context) => {
   const redis = await startRedis();
   context.after(redis.kill);
-  assert.equal(await runExamples(join(scratch, 'docs'), `redis://127.0.0.1:${redis.port}`), 2);
+  const postgres = await startPostgres();
+  context.after(postgres.stop);
+  const servers = { REDIS_URL: `redis://127.0.0.1:${redis.port}`, DATABASE_URL: postgres.url };
+  assert.equal(await runExamples(join(scratch, 'docs'), servers), 4);
 });
