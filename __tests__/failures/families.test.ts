@@ -56,6 +56,14 @@ const cases = {
         status: 429,
         response: { redirects: ['http://a/'] },
       }),
+      'a lost connection to Elasticsearch': message('other side closed', {
+        name: 'ConnectionError',
+        meta: { meta: { request: {} } },
+      }),
+      "a 429 after Elasticsearch's own retries": errorWith({
+        statusCode: 429,
+        meta: { meta: { attempts: 1 } },
+      }),
       'gRPC DEADLINE_EXCEEDED': grpc(4),
       'gRPC pushback for any status': grpc(13, {
         metadata: { getMap: () => ({ 'grpc-retry-pushback-ms': '5' }) },

@@ -2,6 +2,7 @@ import type { Family } from '../family';
 import { aborts } from './aborts';
 import { aws } from './aws';
 import { azure } from './azure';
+import { elasticsearch } from './elasticsearch';
 import { ftp } from './ftp';
 import { github } from './github';
 import { google } from './google';
@@ -29,11 +30,12 @@ export const HTTP_FAMILIES: readonly Family[] = [
   github,
   slack,
   httpClients,
+  elasticsearch,
 ];
 
 /** All of them, in the order in which they are asked. */
 // prettier-ignore
 export const FAMILIES: readonly Family[] = [
-  aborts, llm, aws, google, stripe, github, slack, httpClients, azure, grpc, ftp, mongodb, orms, postgres, mysql,
-  sqlite, redis, node, runtimes,
+  aborts, llm, aws, google, stripe, github, slack, httpClients, elasticsearch, azure, grpc, ftp, mongodb, orms,
+  postgres, mysql, sqlite, redis, node, runtimes,
 ];
