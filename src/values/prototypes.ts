@@ -7,4 +7,9 @@ export function chainOfPrototypes(object: object): object[] {
   return root && !Object.hasOwn(root, 'hasOwnProperty') ? [...chain, root] : chain;
 }
 
+/** The names of its own and its inherited members. */
+export function memberNames(object: object): string[] {
+  return chainOfPrototypes(object).flatMap((owner) => Object.getOwnPropertyNames(owner));
+}
+
 const prototypeOf = (object: object): object | null => Object.getPrototypeOf(object) as object | null;

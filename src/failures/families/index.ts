@@ -35,7 +35,6 @@ export const HTTP_FAMILIES: readonly Family[] = [
 
 /** All of them, in the order in which they are asked. */
 // prettier-ignore
-export const FAMILIES: readonly Family[] = [
-  aborts, llm, aws, google, stripe, github, slack, httpClients, elasticsearch, azure, grpc, ftp, mongodb, orms,
-  postgres, mysql, sqlite, redis, node, runtimes,
-];
+export const FAMILIES: readonly Family[] = /* @__PURE__ */ HTTP_FAMILIES.concat(
+  azure, grpc, ftp, mongodb, orms, postgres, mysql, sqlite, redis, node, runtimes,
+);

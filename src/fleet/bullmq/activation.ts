@@ -93,15 +93,14 @@ const quietlyAwait = (promise: Promise<unknown>): Promise<unknown> => promise.ca
 
 /** The records to go on from. BullMQ runs a stalled job again without asking anyone, so here the decider is asked. */
 function earlierAttempts(
-  { history, active, stalls }: JobState,
+  { history, active, stalls, isLost }: JobState,
   args: unknown[],
 ): { records: ExecutionRecord[]; omitted: number } {
-  const isLost = !!active && stalls > active.stalls;
   const diedAfterSaving = !isLost && !!history && stalls > history.stalls;
   // A finished job that is active again has been retried by hand, and starts afresh.
   const kept = history?.end && !diedAfterSaving ? undefined : history;
   const records = kept?.records.map((record) => restoreRecord(record, args)) ?? [];
-  if (isLost) records.push(lostRecord(active.since, args));
+  if (isLost) records.push(lostRecord(active!.since, args));
   else if (diedAfterSaving) {
     if (history.end?.error) throw new UnrecoverableError(history.end.error.message);
     // The result was lost with the worker, or else the wait was.

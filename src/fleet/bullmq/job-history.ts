@@ -15,13 +15,12 @@ import { readJob } from './job-store';
 export async function jobHistory(job: Job): Promise<readonly ExecutionRecord[]> {
   const state = await readJob(job);
   if (!state) return [];
-  const { active, stalls, isFinished } = state;
+  const { active, stalls, isLost, isFinished } = state;
   // A job that was retried by hand is a new call, whose first attempt has not been saved yet.
   const history = active && state.history?.end && state.history.stalls === stalls ? undefined : state.history;
   const args = [job.data as unknown];
   const records = history?.records.map((record) => restoreRecord(record, args)) ?? [];
-  const isLost = !!active && stalls > active.stalls;
-  if (isLost) records.push(lostRecord(active.since, args));
+  if (isLost) records.push(lostRecord(active!.since, args));
   const isInFlight = !!active && !isLost && !isFinished;
   if (!records.length && !isInFlight) return records;
 

@@ -34,10 +34,12 @@ interface BackendClient {
 export interface JobState {
   readonly now: number;
   readonly history: StoredHistory | undefined;
-  /** An activation that has not saved: when it began, and how often the job had stalled by then. */
-  readonly active: { readonly since: number; readonly stalls: number } | undefined;
+  /** An activation that has not saved, and when it began. */
+  readonly active: { readonly since: number } | undefined;
   /** How often BullMQ has found the job's worker gone. */
   readonly stalls: number;
+  /** Whether the job has stalled since `active` began, so that its attempt was lost with its worker. */
+  readonly isLost: boolean;
   readonly isFinished: boolean;
 }
 
@@ -64,8 +66,9 @@ function parseState([now, history, active, stalls, finishedOn]: string[]): JobSt
   return {
     now: Number(now),
     history: history ? parseHistory(history) : undefined,
-    active: active ? { since: since!, stalls: stallsThen! } : undefined,
+    active: active ? { since: since! } : undefined,
     stalls: Number(stalls),
+    isLost: !!active && Number(stalls) > stallsThen!,
     isFinished: !!finishedOn,
   };
 }

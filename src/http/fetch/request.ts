@@ -1,5 +1,5 @@
 import { isFunction } from '../../values/check';
-import { chainOfPrototypes } from '../../values/prototypes';
+import { memberNames } from '../../values/prototypes';
 import { read } from '../../values/read';
 import { snapshotBody } from '../request-body';
 
@@ -68,9 +68,7 @@ function asRequest(value: unknown): Request | undefined {
 /** Inherited fields too, as fetch reads those: a `dispatcher` in an object of defaults, say. */
 function fieldsOf(source: object | null | undefined): RequestInit | undefined {
   if (!source) return undefined;
-  const names = asRequest(source)
-    ? FIELDS
-    : chainOfPrototypes(source).flatMap((owner) => Object.getOwnPropertyNames(owner));
+  const names = asRequest(source) ? FIELDS : memberNames(source);
   const fields: Record<string, unknown> = {};
   for (const name of names) {
     const value = name === 'constructor' ? undefined : read(source, name);

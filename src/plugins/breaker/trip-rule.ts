@@ -37,13 +37,11 @@ export class TripRule {
     this.#streak = failed ? this.#streak + 1 : 0;
     this.#streakSince = failed ? (this.#streakSince ?? now) : undefined;
     if (!failed) this.#lastSuccess = now;
-    if (!this.settings.failureRate) return this.#streak >= this.settings.failures;
+    const isLongStreak = this.#streak >= this.settings.failures;
+    if (!this.settings.failureRate) return isLongStreak;
     this.#attempts.add();
     if (failed) this.#failures.add();
-    return (
-      this.#streak >= this.settings.failures ||
-      exceedsRate(this.settings, this.#attempts.total, this.#failures.total)
-    );
+    return isLongStreak || exceedsRate(this.settings, this.#attempts.total, this.#failures.total);
   }
 
   /** Notes that the circuit has opened on this evidence, or after a failed probe. */

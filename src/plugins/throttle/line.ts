@@ -16,7 +16,6 @@ export interface Held {
 
 /** The attempts that are held, in order, with retries ahead of new calls. */
 export class Line {
-  length = 0;
   cost = 0;
   /** When it was last empty. */
   since = 0;
@@ -25,6 +24,10 @@ export class Line {
   readonly #places = new Map<Held, Link<Held>>();
   /** How many of them should keep the process alive. */
   #referenced = 0;
+
+  get length(): number {
+    return this.#places.size;
+  }
 
   get isUnreferenced(): boolean {
     return !this.#referenced;
@@ -51,7 +54,6 @@ export class Line {
   }
 
   #count(held: Held, sign: 1 | -1): void {
-    this.length += sign;
     this.cost = this.length ? this.cost + sign * held.cost : 0;
     if (!held.run.policy.unref) this.#referenced += sign;
   }

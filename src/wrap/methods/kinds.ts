@@ -1,6 +1,6 @@
 import { isFunction } from '../../values/check';
 import { show } from '../../values/invalid';
-import { chainOfPrototypes } from '../../values/prototypes';
+import { chainOfPrototypes, memberNames } from '../../values/prototypes';
 import { read } from '../../values/read';
 import { isAsyncIterable } from '../stream/source';
 
@@ -46,8 +46,4 @@ function isMethod(object: object, name: string): boolean {
   return chainOfPrototypes(object).some((owner) =>
     isFunction(Object.getOwnPropertyDescriptor(owner, name)?.value),
   );
-}
-
-function memberNames(object: object): string[] {
-  return chainOfPrototypes(object).flatMap((owner) => Object.getOwnPropertyNames(owner));
 }
