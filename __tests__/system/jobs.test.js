@@ -65,7 +65,10 @@ test(
     const jobs = await queue.addBulk(
       Array.from({ length: 1000 }, () => ({ name: 'send', data: { failures: 2 }, opts: { attempts: 3 } })),
     );
-    await until(async () => (await jobHistory(jobs[600])).length);
+    await until(async () => (await jobHistory(jobs[300])).length, 60_000);
+    // A kill at any odd moment could fall between attempts, and lose none.
+    victim.send('hang');
+    const [inFlight] = await once(victim, 'message');
     victim.kill('SIGKILL');
     await until(async () => (await queue.getCompletedCount()) === 1000, 100_000);
 
@@ -73,6 +76,9 @@ test(
     for (const job of await queue.getCompleted()) {
       const records = await jobHistory(job);
       assert.equal(records.length, job.returnvalue);
+      const { logs } = await queue.getJobLogs(job.id);
+      assert.deepEqual(logs, [...new Set(logs)], 'an attempt ran that the history does not have');
+      if (job.id === inFlight.id) assert.equal(records[inFlight.number - 1].error?.name, 'WorkerLostError');
       records.forEach((record, index) => {
         if (record.error?.name === 'WorkerLostError') lost++;
         else assert.equal(record.error?.message, index < 2 ? `failure ${index + 1}` : undefined);
@@ -81,7 +87,7 @@ test(
       });
     }
     context.diagnostic(`${lost} attempts were lost with the worker`);
-    assert.ok(lost > 0 && lost <= 15);
+    assert.ok(lost > 0 && lost <= 15, String(lost));
   },
 );
 

@@ -1,4 +1,4 @@
-// A worker process. Each job's data says what its attempts do.
+// A worker process. Each job's data says what its attempts do. After any message, attempts report themselves and hang.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Worker } from 'bullmq';
 import { transient } from 'nthchance';
@@ -9,8 +9,14 @@ process.on('disconnect', () => process.exit());
 const realNow = Date.now;
 Date.now = () => realNow() + Number(skew);
 
+let shouldHang = false;
+process.on('message', () => (shouldHang = true));
+
 async function work(job, { number }) {
   if (job.data.kills) process.kill(process.pid, 'SIGKILL');
+  // A second account of the attempts, which owes nothing to the history.
+  await job.log(String(number));
+  if (shouldHang) await new Promise(() => process.send({ id: job.id, number }));
   await sleep(40);
   if (number <= job.data.failures) throw Object.assign(new Error(`failure ${number}`), { status: 503 });
   return number;
