@@ -34,6 +34,26 @@ describe.each([
   });
 });
 
+const nestings = [
+  ['in perKey', (plugins) => perKey(() => plugins)],
+  ['in perKey within perKey', (plugins) => perKey(() => [perKey(() => plugins)])],
+];
+
+test.each(nestings)('a plugin %s that aborts a run ends its request', async (_, nest) => {
+  const signals = [];
+  const fetchImpl = (_url, { signal }) => (signals.push(signal), never());
+  const aborting = { beforeAttempt: (run) => void queueMicrotask(() => run.abort('enough')) };
+  const send = retryFetch({ use: [nest([aborting])] }, fetchImpl);
+  expect(await caught(send('http://127.0.0.1/'))).toBe('enough');
+  expect(signals.map((signal) => signal?.reason)).toEqual(['enough']);
+});
+
+test.each(nestings)('with only built-in plugins %s, a request gets no signal', async (_, nest) => {
+  const fetchImpl = jest.fn(async () => new Response());
+  await retryFetch({ use: [nest([circuitBreaker(), throttle()])] }, fetchImpl)('http://127.0.0.1/');
+  expect(fetchImpl.mock.calls.map(([, init]) => init.signal)).toEqual([undefined]);
+});
+
 describe('with fake timers', () => {
   useFakeTimers();
   const byArgument = { key: (run) => run.args[0] };
@@ -85,6 +105,13 @@ describe('with fake timers', () => {
     expect([await call('b'), slow]).toEqual(['ok', {}]);
     await advance(58_000);
     expect(slow).toEqual({ value: 'ok' });
+  });
+
+  test.each(nestings)('a plugin %s can take the wait over, and that wait has the hint', async (_, nest) => {
+    const fn = jest.fn().mockRejectedValue({ status: 429, headers: { 'retry-after': '20' } });
+    const use = [nest([throttle(), { takeWait: (run, ms) => ({ returnedValue: ms }) }])];
+    expect(await finish(nthchance(fn).with({ ...transient, jitter: 0, use })())).toEqual({ value: 20_000 });
+    expect(fn).toHaveBeenCalledTimes(1);
   });
 
   test('idle keys and those beyond max are forgotten, but never one in use', async () => {

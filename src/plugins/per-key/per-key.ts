@@ -1,6 +1,7 @@
 import { LiveAttempt, type Attempt } from '../../engine/attempt';
 import { systemClock, type Clock } from '../../engine/clock';
 import { startThrough, type Plugin, type PluginRun } from '../../engine/plugin';
+import type { Outcome } from '../../engine/records';
 import { runRules } from '../../policy/run-options';
 import { aClock, aFunction, aTimeLimit, check, checkOptions, isCount, type Rules } from '../../values/check';
 import { isThenable } from '../../values/thenable';
@@ -56,9 +57,24 @@ export function perKey(makePlugins: (key: string) => readonly Plugin[], options:
   const keys = new KeyTable(idle, max, clock, (name) => {
     const plugins = makePlugins(name);
     check('the result of the function given to perKey', plugins, runRules.use);
+    plugins.forEach(adopt);
     return [...plugins];
   });
   const pluginsOf = (run: PluginRun): readonly Plugin[] => visits.get(run)?.current.plugins ?? [];
+
+  /** Others read these two members to learn what a plugin may do, so `perKey` has to show what is true of its own. */
+  function adopt(plugin: Plugin): void {
+    self.neverAborts &&= !!plugin.neverAborts;
+    if (plugin.takeWait) self.takeWait = takeWait;
+  }
+
+  function takeWait(run: PluginRun, ms: number): Outcome | undefined {
+    for (const plugin of pluginsOf(run)) {
+      const outcome = plugin.takeWait?.(run, ms);
+      if (outcome || run.endedBy) return outcome;
+    }
+    return undefined;
+  }
 
   function keyOf(run: PluginRun): string {
     const name = key(run);
@@ -84,6 +100,8 @@ export function perKey(makePlugins: (key: string) => readonly Plugin[], options:
     const plugin = pluginsOf(run)[index];
     if (!plugin || run.endedBy) return undefined;
     const hold = plugin.beforeAttempt?.(run, attempt);
+    // It may be another `perKey`, which has only now made its plugins.
+    adopt(plugin);
     return isThenable(hold)
       ? hold.then(() => holdFrom(index + 1, run, attempt))
       : holdFrom(index + 1, run, attempt);
@@ -99,7 +117,7 @@ export function perKey(makePlugins: (key: string) => readonly Plugin[], options:
     );
   }
 
-  return {
+  const self: Plugin & { neverAborts: boolean } = {
     neverAborts: true,
 
     wrapRun(run, next) {
@@ -144,6 +162,7 @@ export function perKey(makePlugins: (key: string) => readonly Plugin[], options:
 
     dispose: () => keys.clear(),
   };
+  return self;
 }
 
 type Next = (signal?: AbortSignal) => Promise<unknown>;
