@@ -82,7 +82,7 @@ printTable('Live traffic with a throttle: the worst of each sweep', [
     const results = await each(scenarios, (scenario) => runLive(throttled, scenario));
     const [{ kind, share }] = scenarios;
     const ofBest = `${percent(Math.min(1, least(results, 'success')))} of the best possible`;
-    if (kind === 'outage') {
+    if (kind.startsWith('outage')) {
       const measured = `${ofBest}; ${percent(most(results, 'loadWhileDown'))} of the demand while down; back in ${format(most(results, 'recovery') / 1000, 1)} s`;
       return [
         name,

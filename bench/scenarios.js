@@ -14,9 +14,16 @@ const constant = (value) => () => value;
 
 /** Each gives its service, and the least time in milliseconds that the batch could take, less the last round trip. */
 export const quotas = {
-  bucket: ({ calls, rate, burst, hints }) => ({
-    admit: (clock) => tokenBucket(clock, constant(rate), burst, hints),
+  bucket: ({ calls, rate, burst, hints, status }) => ({
+    admit: (clock) => tokenBucket(clock, constant(rate), burst, hints, status),
     least: ((calls - burst) / rate) * 1000,
+  }),
+  dropping: ({ calls, rate }) => ({
+    admit(clock) {
+      const refuses = tokenBucket(clock, constant(rate), rate);
+      return () => refuses() && { takes: Infinity };
+    },
+    least: ((calls - rate) / rate) * 1000,
   }),
   changing({ calls, rate, burst, hints, factor }) {
     const midway = ((calls / 2 - burst) / rate) * 1000;
@@ -33,21 +40,21 @@ export const quotas = {
     admit: () => atATime(most, status),
     least: (calls / most - 1) * latency,
   }),
-  noisy({ share, seed = 1 }) {
+  noisy({ share, status = 429, seed = 1 }) {
     const random = seeded(seed + 2);
-    return { admit: () => () => (random() < share ? { status: 429 } : undefined), least: 0 };
+    return { admit: () => () => (random() < share ? { status } : undefined), least: 0 };
   },
   none: () => ({ admit: () => () => {}, least: 0 }),
 };
 
 /** Starts all calls at once. `wrap(service, options)` gives one client, of which there are `clients`. */
 export async function runBatch(wrap, scenario) {
-  const { kind, calls, clients = 1, latency = 100, seed = 1 } = scenario;
+  const { kind, calls, clients = 1, latency = 100, seed = 1, attemptTimeout } = scenario;
   const clock = virtualClock();
   const { admit, least } = quotas[kind](scenario);
   const service = serve(clock, admit(clock), ...timing(scenario));
   const random = seeded(seed + 1);
-  const wrapped = Array.from({ length: clients }, () => wrap(service, { clock, random }));
+  const wrapped = Array.from({ length: clients }, () => wrap(service, { clock, random, attemptTimeout }));
   let [open, succeeded, end] = [calls, 0, 0];
   for (let index = 0; index < calls; index++) {
     wrapped[index % clients]()
@@ -73,6 +80,13 @@ const troubles = {
   outage: ({ demand, hangs }) => ({
     admit: (clock) => () => (!isBad(clock.time) ? undefined : hangs ? { takes: Infinity } : { status: 503 }),
     possible: (time) => (isBad(time) ? 0 : demand),
+  }),
+  outageAfterOverload: ({ demand }) => ({
+    admit(clock) {
+      const refuses = tokenBucket(clock, constant(demand / 5), demand / 10, false, 503);
+      return () => (clock.time < FROM ? refuses() : isBad(clock.time) ? { status: 503 } : undefined);
+    },
+    possible: (time) => (time < FROM ? demand / 5 : isBad(time) ? 0 : demand),
   }),
   halved: ({ demand }) => ({
     admit: (clock, latency) => queueing(clock, (time) => (isBad(time) ? demand / 2 : 2 * demand), latency),
@@ -175,7 +189,32 @@ export const batches = {
     ...scenario,
     calls: Math.max(2000, 50 * scenario.most, (scenario.most * 10_000) / scenario.latency),
   })),
+  'Limits that answer 503': [
+    ...bucket({ rate: [10, 50, 200], hints: [false], status: [503] }),
+    ...product({
+      kind: ['concurrency'],
+      calls: [2000],
+      most: [5, 20],
+      latency,
+      slowRefusals: both,
+      status: [503],
+    }),
+  ],
+  'Requests above a rate get no answer': product({
+    kind: ['dropping'],
+    calls: [2000],
+    rate: [10, 50, 200],
+    latency: [20, 300],
+    attemptTimeout: [1000],
+  }),
   'Eight throttles on one quota': bucket({ rate: [20, 50, 200], clients: [8], latency: [50, 300] }),
+  'The same, on a limit that answers 503': bucket({
+    rate: [50, 200],
+    hints: [false],
+    status: [503],
+    clients: [8],
+    latency: [50, 300],
+  }),
   'A quota that halves or doubles': bucket({
     kind: ['changing'],
     rate: [10, 50],
@@ -189,6 +228,7 @@ const demand = [20, 200, 1000];
 /** The sweeps of live traffic, by name. */
 export const live = {
   'An outage of 30 s': product({ kind: ['outage'], demand, latency: [20, 300], hangs: both }),
+  'The same, right after an overload': product({ kind: ['outageAfterOverload'], demand, latency: [20, 300] }),
   'Capacity falls to half the demand': product({ kind: ['halved'], demand, latency: [20, 300] }),
   'Demand is twice the quota': product({ kind: ['aboveQuota'], demand, latency: [20, 300], hints: both }),
   '10% or 30% fail at random': product({
@@ -196,6 +236,13 @@ export const live = {
     demand,
     latency: [20, 300],
     share: [0.1, 0.3],
+    status: [503],
+  }),
+  '50% or 70% fail at random': product({
+    kind: ['flaky'],
+    demand,
+    latency: [20, 300],
+    share: [0.5, 0.7],
     status: [503],
   }),
   '3% to 30% get a 429 at any load': product({
@@ -206,5 +253,6 @@ export const live = {
     status: [429],
   }),
   '5% hang': product({ kind: ['flaky'], demand, latency: [20, 300], share: [0.05] }),
+  '50% hang': product({ kind: ['flaky'], demand, latency: [20, 300], share: [0.5] }),
   Healthy: product({ kind: ['flaky'], demand, latency: [20, 300, 750], share: [0] }),
 };

@@ -2,13 +2,13 @@
 // nothing if it is served, or `{ status, retryAfter }`. `serve` puts latency and counting around that.
 
 /** `rate(time)` tokens a second, of which up to `burst` are kept. */
-export function tokenBucket(clock, rate, burst, hints) {
+export function tokenBucket(clock, rate, burst, hints, status = 429) {
   let [tokens, last] = [burst, 0];
   return () => {
     tokens = Math.min(burst, tokens + ((clock.time - last) * rate(clock.time)) / 1000);
     last = clock.time;
     if (tokens >= 1) return void tokens--;
-    return { status: 429, retryAfter: hints && Math.ceil((1 - tokens) / rate(clock.time)) };
+    return { status, retryAfter: hints && Math.ceil((1 - tokens) / rate(clock.time)) };
   };
 }
 

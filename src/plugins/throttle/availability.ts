@@ -1,7 +1,6 @@
-/** So many failures in a row are an outage. Where 30% fail at random, that comes once in 15,000 attempts. */
-const OUTAGE = 8;
-/** What one attempt counts for in a share of failures. */
-const WEIGHT = 1 / 64;
+/** Failures in a row are an outage once chance would bring so many this rarely. That is eight where 30% fail at random. */
+const OUTAGE_ODDS = 0.3 ** 8;
+const [FEWEST_FAILURES, MOST_FAILURES] = [8, 32];
 const FIRST_PROBE_GAP = 125;
 const LONGEST_PROBE_GAP = 2000;
 /** A service that nobody has called for this long is not known to be down. */
@@ -13,12 +12,8 @@ export class Availability {
   #pausedAt = -Infinity;
   #pausedUntil = -Infinity;
   #failuresInARow = 0;
-  /**
-   * The share of failures among recent answers, and among recent starts. Either alone can mislead, as failures come
-   * sooner than successes, or later.
-   */
-  #failingAnswers = 0;
-  #failingStarts = 0;
+  /** How many of those are an outage. */
+  #outageAt = FEWEST_FAILURES;
   /** The gap to keep after the latest probe. 0 until one has been sent. */
   #probeGap = 0;
   #lastStart = -Infinity;
@@ -31,12 +26,12 @@ export class Availability {
   }
 
   get isDown(): boolean {
-    return this.#failuresInARow >= OUTAGE;
+    return this.#failuresInARow >= this.#outageAt;
   }
 
-  /** Whether failures so far outnumber successes that the load is their likely cause. */
-  get isOverwhelmed(): boolean {
-    return Math.min(this.#failingAnswers, this.#failingStarts) > 0.6 && !this.isDown;
+  /** Whether it has been down for too long to be merely out of room. */
+  get isLongDown(): boolean {
+    return this.#probeGap === LONGEST_PROBE_GAP;
   }
 
   /** When calls begin to be refused, unless something is served first. */
@@ -81,26 +76,24 @@ export class Availability {
 
   onStart(now: number): void {
     this.#lastStart = now;
-    this.#failingStarts *= 1 - WEIGHT;
     this.#unservedSince = Math.min(this.#unservedSince, now);
     if (this.isDown) this.#probeGap = Math.min(2 * (this.#probeGap || FIRST_PROBE_GAP), LONGEST_PROBE_GAP);
   }
 
   /** Gives whether this ends an outage. */
-  onServed(startedAt: number, now: number, isBusy: boolean): boolean {
+  onServed(startedAt: number, now: number, isBusy: boolean, failureShare: number): boolean {
+    const unlikely = Math.log(OUTAGE_ODDS) / Math.log(failureShare);
+    this.#outageAt = Math.max(FEWEST_FAILURES, Math.min(MOST_FAILURES, unlikely));
     // More than one probe was needed, so the failures were no run of bad luck.
     const wasDown = this.#probeGap > 2 * FIRST_PROBE_GAP;
     if (startedAt > this.#pausedAt) this.#pausedUntil = -Infinity;
     this.#failuresInARow = this.#probeGap = 0;
-    this.#failingAnswers *= wasDown ? 0 : 1 - WEIGHT;
     this.#unservedSince = isBusy ? now : Infinity;
     return wasDown;
   }
 
   onFailure(now: number): void {
     this.#lastEvent = now;
-    if (++this.#failuresInARow >= OUTAGE) return;
-    this.#failingAnswers += (1 - this.#failingAnswers) * WEIGHT;
-    this.#failingStarts += WEIGHT;
+    this.#failuresInARow++;
   }
 }

@@ -61,7 +61,7 @@ export class Dispatcher {
   advance(now = this.now()): void {
     const { line } = this;
     const gate = this.#gate;
-    for (let held = line.first(gate.isProbing); held; held = line.first(gate.isProbing)) {
+    for (let held = line.first(gate.isRisky); held; held = line.first(gate.isRisky)) {
       const opening = gate.nextOpening(held.cost, now, true);
       const isGuess = opening?.cause === 'slot' || opening?.cause === 'pace';
       if (opening) this.#isLimited = isGuess;

@@ -1,10 +1,15 @@
 import { createRing, join, leave, type Link } from '../../engine/ring';
 import type { Ending } from '../../failures/verdicts';
 import { Availability } from './availability';
+import { FailureShare } from './failure-share';
 import { FleetShare } from './fleet-share';
 import { KnownRate, type Spending } from './known-rate';
 import { AdaptiveLimit, type Start } from './limit';
 import { Noise } from './noise';
+import { Shedding } from './shedding';
+
+/** Above this share of failures, where that is not usual, retries should wait for better odds. */
+const RISKY = 0.4;
 
 /** An attempt that has been let through. */
 export interface Ticket {
@@ -29,6 +34,8 @@ export class Gate {
   readonly share: FleetShare | undefined;
   active = 0;
   readonly #noise = new Noise();
+  readonly #failures = new FailureShare();
+  readonly #shedding = new Shedding(this.adaptive, this.#failures);
   /** The attempts in flight, oldest first, less those that seem to hang. */
   readonly #slots = createRing<Ticket>();
   #slotsInUse = 0;
@@ -42,6 +49,11 @@ export class Gate {
   /** Whether an attempt that starts now will probably fail. */
   get isProbing(): boolean {
     return this.availability.isDown || this.adaptive.isRefusing;
+  }
+
+  /** Whether an attempt that starts now has at least a good chance of failing. */
+  get isRisky(): boolean {
+    return this.isProbing || (this.#failures.recent > RISKY && !this.#failures.usual);
   }
 
   /**
@@ -67,6 +79,7 @@ export class Gate {
   admit(cost: number, now: number, wasLimited: boolean): Ticket {
     this.availability.onStart(now);
     this.#noise.onStart(this.adaptive.limit);
+    this.#failures.onStart(this.active);
     this.share?.spend(cost);
     const start = this.adaptive.start(now, this.#slotsInUse, wasLimited);
     const ticket: Ticket = { start, spending: this.rate?.reserve(cost), slot: undefined };
@@ -87,8 +100,7 @@ export class Gate {
     this.active--;
     this.#freeSlot(ticket);
     if (ending === 'ok' || ending === 'own-fault') {
-      if (availability.onServed(start.at, now, this.active > 0)) adaptive.onRecovery(now);
-      adaptive.onServed(start, now, timeout);
+      this.#onServed(start, now, timeout);
     } else if (pause) {
       availability.pause(now, pause);
       adaptive.onRefused(start, now, pause);
@@ -96,11 +108,7 @@ export class Gate {
       if (!this.#noise.absorbs(start)) adaptive.onRefused(start, now, 0);
       this.#restore(this.#noise.whenHalted(adaptive.limit), now);
     } else if (ending === 'failed') {
-      availability.onFailure(now);
-      const timedOutInQueue = now - start.at >= 0.9 * timeout && adaptive.latency.isQueueing(timeout);
-      if (availability.isOverwhelmed || (timedOutInQueue && !availability.isDown)) {
-        adaptive.onRefused(start, now, 0);
-      }
+      this.#onFailure(start, now, timeout);
     } else if (!this.active && !this.isProbing) {
       availability.excuse();
     }
@@ -110,11 +118,35 @@ export class Gate {
   /** Hears that one more attempt has to wait, behind `held` others. */
   onHeld(held: number, now: number): void {
     this.#restore(this.#noise.whenPilingUp(held), now);
+    this.#shedding.onHeld(held, now);
   }
 
   /** Hears that a call was refused because it could not be served in time. */
   onShed(now: number): void {
     this.#restore(this.#noise.confirm(), now);
+    this.#shedding.onHarm(now);
+  }
+
+  #onServed(start: Start, now: number, timeout: number): void {
+    const { adaptive, availability } = this;
+    if (availability.isLongDown) this.#shedding.afterOutage(now);
+    if (availability.onServed(start.at, now, this.active > 0, this.#failures.recent)) {
+      adaptive.onRecovery(now);
+    }
+    adaptive.onServed(start, now, timeout);
+    this.#failures.onServed();
+    this.#shedding.onServed(start);
+  }
+
+  #onFailure(start: Start, now: number, timeout: number): void {
+    const { adaptive, availability } = this;
+    availability.onFailure(now);
+    this.#failures.onFailure();
+    this.#shedding.onFailure(start);
+    if (availability.isDown) return;
+    const timedOutInQueue = now - start.at >= 0.9 * timeout && adaptive.latency.isQueueing(timeout);
+    if (timedOutInQueue) adaptive.onRefused(start, now, 0);
+    else this.#shedding.adjustLimit(start, now);
   }
 
   #restore(limit: number | undefined, now: number): void {

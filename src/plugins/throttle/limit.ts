@@ -98,6 +98,11 @@ export class AdaptiveLimit {
     return now - this.#troubleAt > TROUBLE_MEMORY;
   }
 
+  /** The limit that gives this pace. */
+  limitFor(startsPerMillisecond: number): number {
+    return (startsPerMillisecond * this.latency.typical) / PACE_GAIN || 0;
+  }
+
   start(now: number, active: number, wasLimited: boolean): Start {
     if (!this.#starts) {
       this.#spell.since = now;
@@ -134,8 +139,11 @@ export class AdaptiveLimit {
     }
   }
 
-  /** @param pause The wait that the service asked for, or 0. */
-  onRefused(start: Start, now: number, pause: number): void {
+  /**
+   * @param pause The wait that the service asked for, or 0.
+   * @param floor The least that this refusal may lower the limit to.
+   */
+  onRefused(start: Start, now: number, pause: number, floor = 0): void {
     // Of the attempts that were in flight with it, so many were accepted.
     const accepted = Math.max(start.limit - (this.#refusals++ - start.refusals), Math.min(start.limit, 1));
     this.#troubleAt = now;
@@ -147,10 +155,10 @@ export class AdaptiveLimit {
       return;
     }
     const depth = start.number >= this.#round.first ? this.#cut(start, now, pause) : 0;
-    this.#ceiling = Math.max(Math.min(this.#ceiling ?? this.limit, accepted), this.#round.floor);
+    this.#ceiling = Math.max(Math.min(this.#ceiling ?? this.limit, accepted), this.#round.floor, floor);
     this.#progress = 0;
     const lowered = Math.min(this.limit, this.#ceiling * (1 - Math.max(depth, CUT)));
-    this.limit = Math.max(lowered, this.#limitFor(1 / LONGEST_INTERVAL));
+    this.limit = Math.max(lowered, Math.min(floor, this.limit), this.limitFor(1 / LONGEST_INTERVAL));
   }
 
   /** After an outage the service may be weaker than it was, so the limit is found anew. */
@@ -163,6 +171,7 @@ export class AdaptiveLimit {
   restart(limit: number, now: number): void {
     this.limit = limit;
     this.#ceiling = undefined;
+    this.#cutsInARow = 0;
     this.#round = { first: this.#starts, since: now, pause: 0, floor: 0, quota: Infinity };
   }
 
@@ -179,7 +188,7 @@ export class AdaptiveLimit {
     const isSlow = this.interval > SLOW_INTERVAL;
     // It pauses for longer than it sends: either the quota comes in windows, or the pace is far too high.
     const isMostlyPaused = pause > 2 * sending;
-    const average = this.#limitFor(accepted / (sending + pause));
+    const average = this.limitFor(accepted / (sending + pause));
     this.#round = {
       first: this.#starts,
       since: now + pause,
@@ -206,7 +215,7 @@ export class AdaptiveLimit {
     this.#ceiling = undefined;
     if (served < FIRST_LIMIT || stalledFor < 1500) return;
     // It looks like a window of quota. Four times the average rate uses the next one up in good time.
-    this.#ceiling = this.limit = Math.max(this.limit, 4 * this.#limitFor(served / (now - since)));
+    this.#ceiling = this.limit = Math.max(this.limit, 4 * this.limitFor(served / (now - since)));
     this.#progress = 1;
     this.#round.pause = stalledFor;
   }
@@ -225,9 +234,5 @@ export class AdaptiveLimit {
     const distance = this.#progress - 1;
     const curve = this.#ceiling * Math.exp(CUT * distance ** 2 * (distance > 0 ? 3 : -1));
     this.limit = Math.max(this.limit, Math.min(curve, this.limit + Math.min(0.3, this.limit / 5)));
-  }
-
-  #limitFor(startsPerMillisecond: number): number {
-    return (startsPerMillisecond * this.latency.typical) / PACE_GAIN || 0;
   }
 }

@@ -33,10 +33,10 @@ export class Line {
     return !this.#referenced;
   }
 
-  /** @param isProbe Whether it will probably fail. A new call can better afford that than a retry can. */
-  first(isProbe: boolean): Held | undefined {
+  /** @param isRisky Whether it may well fail. A new call can better afford that than a retry can. */
+  first(isRisky: boolean): Held | undefined {
     const [retry, newCall] = [this.#retries.newer.item, this.#newCalls.newer.item];
-    return isProbe ? (newCall ?? retry) : (retry ?? newCall);
+    return isRisky ? (newCall ?? retry) : (retry ?? newCall);
   }
 
   add(held: Held): void {
