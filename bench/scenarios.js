@@ -77,8 +77,9 @@ const isBad = (time) => time >= FROM && time < UNTIL;
 
 /** Each gives its service, and how many of the calls that start in one second could succeed. */
 const troubles = {
-  outage: ({ demand, hangs }) => ({
-    admit: (clock) => () => (!isBad(clock.time) ? undefined : hangs ? { takes: Infinity } : { status: 503 }),
+  outage: ({ demand, hangs, retryAfter }) => ({
+    admit: (clock) => () =>
+      !isBad(clock.time) ? undefined : hangs ? { takes: Infinity } : { status: 503, retryAfter },
     possible: (time) => (isBad(time) ? 0 : demand),
   }),
   outageAfterOverload: ({ demand }) => ({
@@ -228,6 +229,12 @@ const demand = [20, 200, 1000];
 /** The sweeps of live traffic, by name. */
 export const live = {
   'An outage of 30 s': product({ kind: ['outage'], demand, latency: [20, 300], hangs: both }),
+  'The same, with a Retry-After': product({
+    kind: ['outage'],
+    demand,
+    latency: [20, 300],
+    retryAfter: [1, 5, 10],
+  }),
   'The same, right after an overload': product({ kind: ['outageAfterOverload'], demand, latency: [20, 300] }),
   'Capacity falls to half the demand': product({ kind: ['halved'], demand, latency: [20, 300] }),
   'Demand is twice the quota': product({ kind: ['aboveQuota'], demand, latency: [20, 300], hints: both }),

@@ -13,6 +13,7 @@ test.each([
   { kind: 'bucket', rate: 3, burst: 3 },
   { kind: 'bucket', rate: 50, burst: 50, hints: true },
   { kind: 'window', quota: 300, length: 10_000, hints: true },
+  { kind: 'window', quota: 200, length: 10_000 },
   { kind: 'concurrency', most: 20 },
   { kind: 'concurrency', most: 20, status: 503 },
   { kind: 'bucket', rate: 50, burst: 5, latency: 20, status: 503 },
@@ -45,9 +46,12 @@ test('throttles on one limit that answers 503 give way to each other', async () 
   expect((await simulate('runBatch', scenario)).success).toBeGreaterThan(0.99);
 });
 
-test('an outage that follows an overload does not leave it slow', async () => {
-  const { recovery } = await simulate('runLive', { kind: 'outageAfterOverload', demand: 200, latency: 20 });
-  expect(recovery).toBeLessThanOrEqual(5000);
+test.each([
+  { kind: 'outageAfterOverload', demand: 200, latency: 20 },
+  { kind: 'outage', demand: 50, retryAfter: 1 },
+  { kind: 'outage', demand: 50, retryAfter: 5 },
+])('an outage does not leave it slow: %j', async (scenario) => {
+  expect((await simulate('runLive', scenario)).recovery).toBeLessThanOrEqual(5000);
 });
 
 test('a service that fails most requests at any load does not bring a batch to a halt', async () => {

@@ -38,6 +38,10 @@ const LONGEST_INTERVAL = 8000;
 const SLOW_INTERVAL = 280;
 /** After so many refusals with nothing accepted between them, the quota is taken to be used up for now. */
 const STALL = 4;
+/** A service that goes on refusing for this long, though its hints are obeyed, is down and not just busy. */
+const HINTED_OUTAGE = 2500;
+/** How far apart the probes of such a service may get, unless its hints ask for more. */
+const HINTED_INTERVAL = 2000;
 /** How long the service must have given no trouble for the throttle to trust it as it did at first. */
 const TROUBLE_MEMORY = 60_000;
 
@@ -59,9 +63,9 @@ export class AdaptiveLimit {
   #round: Round = { first: 0, since: 0, pause: 0, floor: 0, quota: Infinity };
   #starts = 0;
   #refusals = 0;
-  /** Cuts with no attempt accepted between them, and when the first of those was. */
+  /** Cuts with no attempt accepted between them, and the time and the limit at the first of those. */
   #cutsInARow = 0;
-  #refusingSince = 0;
+  #firstCut = { at: 0, limit: FIRST_LIMIT };
   /** How many more successes it takes to show that the limit is low enough. */
   #doubt = 0;
   /** The successes since the last stall ended, and when that was. */
@@ -128,7 +132,8 @@ export class AdaptiveLimit {
     this.#spell.served++;
     if (start.number >= round.first) {
       if (start.number - round.first >= round.quota) round.quota = Infinity;
-      if (this.#cutsInARow >= STALL && !round.pause) this.#endStall(now);
+      if (round.pause) this.#endPause(now);
+      else if (this.#cutsInARow >= STALL) this.#endStall(now);
       this.#cutsInARow = 0;
       this.#doubt = Math.max(0, this.#doubt - 1);
       if (start.wasLimited) this.#grow();
@@ -158,7 +163,9 @@ export class AdaptiveLimit {
     this.#ceiling = Math.max(Math.min(this.#ceiling ?? this.limit, accepted), this.#round.floor, floor);
     this.#progress = 0;
     const lowered = Math.min(this.limit, this.#ceiling * (1 - Math.max(depth, CUT)));
-    this.limit = Math.max(lowered, Math.min(floor, this.limit), this.limitFor(1 / LONGEST_INTERVAL));
+    const probing = pause && this.#cutsInARow > 1 ? this.limitFor(1 / Math.max(pause, HINTED_INTERVAL)) : 0;
+    const least = Math.min(this.limit, Math.max(floor, probing));
+    this.limit = Math.max(lowered, least, this.limitFor(1 / LONGEST_INTERVAL));
   }
 
   /** After an outage the service may be weaker than it was, so the limit is found anew. */
@@ -198,7 +205,7 @@ export class AdaptiveLimit {
       quota: pause > sending && accepted >= FIRST_LIMIT ? accepted : Infinity,
     };
     this.#cutsInARow = accepted ? 1 : this.#cutsInARow + 1;
-    if (this.#cutsInARow === 1) this.#refusingSince = now;
+    if (this.#cutsInARow === 1) this.#firstCut = { at: now, limit: ceiling };
 
     // The sooner after a cut a refusal comes, the further the limit still is from the truth.
     this.#ceiling = isMostlyPaused && !isSlow ? ceiling * Math.min(1, 0.6 + accepted / 60) : ceiling;
@@ -207,10 +214,17 @@ export class AdaptiveLimit {
     return isSlow ? 0 : 0.5 - accepted / 10;
   }
 
+  /** If the service refused even after its own pauses, the pace was not the cause, and the cuts are undone. */
+  #endPause(now: number): void {
+    if (this.#cutsInARow < 2 || now - this.#firstCut.at < HINTED_OUTAGE) return;
+    this.limit = this.#firstCut.limit;
+    this.onRecovery(now);
+  }
+
   /** The service serves again after it refused several attempts in a row, with no hint. */
   #endStall(now: number): void {
     const { since, served } = this.#spell;
-    const stalledFor = now - this.#refusingSince;
+    const stalledFor = now - this.#firstCut.at;
     this.#spell = { since: now, served: 0 };
     this.#ceiling = undefined;
     if (served < FIRST_LIMIT || stalledFor < 1500) return;
