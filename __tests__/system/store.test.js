@@ -4,7 +4,7 @@ import { after, before, test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { Redis } from 'ioredis';
-import nthchance, { circuitBreaker, perKey, retryBudget } from 'nthchance';
+import nthchance, { circuitBreaker, perKey, retry, retryBudget } from 'nthchance';
 import { redisStore } from 'nthchance/redis';
 import { system } from './support/paths.js';
 import { freePort } from './support/ports.js';
@@ -52,6 +52,31 @@ test('short-lived processes pool their failures, also through a client that nobo
   for (let run = 0; run < 4; run++) seen.push(await cronJob('several', 2, { lazyConnect: true }));
   assert.deepEqual(seen, ['closed', 'closed', 'closed', 'open']);
 });
+
+for (const [rule, options] of Object.entries({
+  failures: {},
+  failureRate: { failureRate: 0.8, minCalls: 5 },
+})) {
+  test(`by ${rule}, two sick members do not stop a quiet fleet before the healthy have reported`, async (context) => {
+    const [healthy, ...sick] = await Promise.all(
+      [100, 10, 10].map(async (interval) => {
+        const client = await connectRedis('ioredis', redis.port);
+        const store = redisStore(client, `quiet by ${rule}`, { interval });
+        context.after(() => store.close().then(() => client.disconnect()));
+        const breaker = circuitBreaker({ store, ...options });
+        await store.ready();
+        return breaker;
+      }),
+    );
+    for (const breaker of sick) {
+      for (let failures = 0; failures < 5; failures++) {
+        await retry(() => Promise.reject(new Error('down')), { retries: 0, use: [breaker] }).catch(() => {});
+      }
+    }
+    for (let calls = 0; calls < 100; calls++, await sleep(5)) await retry(() => 'ok', { use: [healthy] });
+    assert.deepEqual([healthy.state, ...sick.map(({ state }) => state)], ['closed', 'open', 'open']);
+  });
+}
 
 test("a lazyConnect client stays the user's to connect, however late", async (context) => {
   const client = new Redis(redis.port, '127.0.0.1', { lazyConnect: true });

@@ -3,6 +3,8 @@ import { exceedsRate, type TripSettings } from './trip-rule';
 
 /** Reports are up to one sync old, so a success this recent may have been followed by more. */
 const RECENT = 450;
+/** How long a member that has been quiet may take to report its first success. */
+const FIRST_REPORT = 300;
 /** Successes that were in flight when an outage began may come this long after its first failures. */
 const OVERLAP = 1000;
 /** A member whose last attempt succeeded this recently outvotes one that is failing. */
@@ -25,6 +27,8 @@ export function isFleetFailing(
     return true;
   }
 
+  if (lastSuccess > RECENT && isTooSoon(all, running)) return false;
+
   // A member whose failures began while others went on succeeding is sick, and no witness.
   const failing = all.filter(({ streak, streakAge }) => streak && streakAge <= lastSuccess + OVERLAP);
   const inARow = failing.reduce((total, { streak }) => total + streak, 0);
@@ -41,4 +45,11 @@ export function isFleetFailing(
     exceedsRate(settings, total(counted, 'attempts'), total(counted, 'failures')) &&
     exceedsRate({ ...settings, minCalls: 1 }, total(rest, 'attempts'), total(rest, 'failures'))
   );
+}
+
+/** Whether a second member began to fail so lately that those which have not failed may have successes still to report. */
+function isTooSoon(all: readonly Evidence[], running: number): boolean {
+  const ages = all.filter(({ streak }) => streak).map(({ streakAge }) => streakAge);
+  const isAnyoneUnheard = running + 1 > ages.length;
+  return isAnyoneUnheard && ages.length > 1 && ages.filter((age) => age >= FIRST_REPORT).length < 2;
 }
