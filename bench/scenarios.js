@@ -18,13 +18,16 @@ export const quotas = {
     admit: (clock) => tokenBucket(clock, constant(rate), burst, hints, status),
     least: ((calls - burst) / rate) * 1000,
   }),
-  dropping: ({ calls, rate }) => ({
-    admit(clock) {
-      const refuses = tokenBucket(clock, constant(rate), rate);
-      return () => refuses() && { takes: Infinity };
-    },
-    least: ((calls - rate) / rate) * 1000,
-  }),
+  dropping({ calls, rate }) {
+    const { admit, least } = quotas.bucket({ calls, rate, burst: rate });
+    return {
+      admit(clock) {
+        const refuses = admit(clock);
+        return () => refuses() && { takes: Infinity };
+      },
+      least,
+    };
+  },
   changing({ calls, rate, burst, hints, factor }) {
     const midway = ((calls / 2 - burst) / rate) * 1000;
     return {

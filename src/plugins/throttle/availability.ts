@@ -12,8 +12,8 @@ export class Availability {
   #pausedAt = -Infinity;
   #pausedUntil = -Infinity;
   #failuresInARow = 0;
-  /** How many of those are an outage. */
-  #outageAt = FEWEST_FAILURES;
+  /** The share of attempts that had been failing before those. */
+  #failureShare = 0;
   /** The gap to keep after the latest probe. 0 until one has been sent. */
   #probeGap = 0;
   #lastStart = -Infinity;
@@ -26,7 +26,9 @@ export class Availability {
   }
 
   get isDown(): boolean {
-    return this.#failuresInARow >= this.#outageAt;
+    if (this.#failuresInARow < FEWEST_FAILURES) return false;
+    const unlikely = Math.log(OUTAGE_ODDS) / Math.log(this.#failureShare);
+    return this.#failuresInARow >= Math.min(MOST_FAILURES, unlikely);
   }
 
   /** Whether it has been down for too long to be merely out of room. */
@@ -82,8 +84,7 @@ export class Availability {
 
   /** Gives whether this ends an outage. */
   onServed(startedAt: number, now: number, isBusy: boolean, failureShare: number): boolean {
-    const unlikely = Math.log(OUTAGE_ODDS) / Math.log(failureShare);
-    this.#outageAt = Math.max(FEWEST_FAILURES, Math.min(MOST_FAILURES, unlikely));
+    this.#failureShare = failureShare;
     // More than one probe was needed, so the failures were no run of bad luck.
     const wasDown = this.#probeGap > 2 * FIRST_PROBE_GAP;
     if (startedAt > this.#pausedAt) this.#pausedUntil = -Infinity;

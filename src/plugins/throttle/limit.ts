@@ -44,6 +44,11 @@ const HINTED_OUTAGE = 2500;
 const HINTED_INTERVAL = 2000;
 /** How long the service must have given no trouble for the throttle to trust it as it did at first. */
 const TROUBLE_MEMORY = 60_000;
+/** Throttles on one quota rarely get shares that differ by this factor. */
+const HALT = 80;
+
+/** Whether a limit has fallen so far from an earlier one that the throttle has all but halted. */
+export const hasHalted = (limit: number, from: number): boolean => limit * HALT < from;
 
 /**
  * Finds how much a service can take, as TCP does for a network. One number stands for both kinds of quota: at most

@@ -1,11 +1,9 @@
-import type { Start } from './limit';
+import { hasHalted, type Start } from './limit';
 
 /** A fall of the limit is looked at in two stretches of this many refusals. */
 const STRETCH = 3;
 /** So many refusals beyond the tolerated share show that there is a real quota too. */
 const MOST_EXCESS = 10;
-/** Throttles on one quota rarely get shares that differ by this factor. A limit that has fallen so far has halted. */
-const HALT = 80;
 
 /** Whether the limit fell between two refusals, though the service took at least half of what it was sent. */
 const isNeedlessFall = (from: Start, to: Start): boolean =>
@@ -53,7 +51,7 @@ export class Noise {
 
   /** Gives the limit to go back to, if `limit` has fallen so far that it is time to act on a suspicion. */
   whenHalted(limit: number): number | undefined {
-    return this.#suspicion && limit * HALT < this.#suspicion.limit ? this.confirm() : undefined;
+    return this.#suspicion && hasHalted(limit, this.#suspicion.limit) ? this.confirm() : undefined;
   }
 
   /** The same, if calls keep coming faster than they leave. A batch or a pool of workers does not do that. */

@@ -1,5 +1,5 @@
 import type { FailureShare } from './failure-share';
-import type { AdaptiveLimit, Start } from './limit';
+import { hasHalted, type AdaptiveLimit, type Start } from './limit';
 
 /** Below this share of failures, the rate of successes shows the demand and not the service's limit. */
 const CALM = 0.2;
@@ -13,8 +13,8 @@ const FLOOR = 0.5;
 const LIGHT = 0.75;
 /** A suspicion lapses after this long with no failure. */
 const MEMORY = 60_000;
-/** The throttle has all but halted when its pace is this many times below the rate of successes, or its starts this far apart. */
-const [HALT, HALTED_INTERVAL] = [80, 4000];
+/** Starts this far apart count as a halt too, however slow the service was. */
+const HALTED_INTERVAL = 4000;
 /** Calls are piling up once so many more are held. */
 const PILE = 10;
 
@@ -82,7 +82,7 @@ export class Shedding {
     suspicion.lightFailures = start.limit < LIGHT * served ? suspicion.lightFailures + 1 : 0;
     if (!suspicion.lightFailures) suspicion.heldAtDoubt = undefined;
     adaptive.onRefused(start, now, 0, isInDoubt(suspicion) ? 0 : FLOOR * served);
-    if (adaptive.limit * HALT < served || adaptive.interval > HALTED_INTERVAL) this.onHarm(now);
+    if (hasHalted(adaptive.limit, served) || adaptive.interval > HALTED_INTERVAL) this.onHarm(now);
   }
 
   /** Hears that one more attempt has to wait, behind `held` others. */
