@@ -46,8 +46,16 @@ export interface PluginRun extends Run {
  * `beforeAttempt` and `wrapAttempt` may be async. An error from those two fails the attempt; from any other, the run.
  */
 export interface Plugin {
+  /** What `explain` and logs call it when it holds an attempt. */
+  readonly name?: string;
   /** Surrounds the start of a run, to count it or to give it an async context. Must call `next` at once. */
   wrapRun?(run: PluginRun, next: () => void): void;
+  /**
+   * Throws if it would refuse the attempt now, and spends nothing. Every plugin is asked before any may hold the
+   * attempt, and again each time that one lets it go.
+   * @param hasPassed Whether this plugin has let the attempt through already, so that it need not find room for it.
+   */
+  checkAttempt?(run: PluginRun, hasPassed: boolean): void;
   /**
    * Called before each attempt. It may refuse the attempt (throw), or hold it until a promise resolves. A hold
    * counts towards `deadline`, but not towards `attemptTimeout`, `totalTimeout` or the attempt's duration.
@@ -69,6 +77,11 @@ export interface Plugin {
    */
   takeHint?(run: PluginRun, ms: number): boolean;
   /**
+   * For how many milliseconds from now it expects to hold the run's next attempt, or still the one that it is holding.
+   * `undefined` if it cannot tell.
+   */
+  expectedHold?(run: PluginRun): number | undefined;
+  /**
    * Asked before each wait. To take the wait over, as a job queue does, give the outcome that this run ends with.
    * It gets no fallback.
    */
@@ -79,6 +92,8 @@ export interface Plugin {
   onCopy?(run: PluginRun): void;
   /** Told once that the run has settled, whatever ended it, innermost plugin first. */
   onEnd?(run: PluginRun, outcome: Outcome): void;
+  /** For how many more milliseconds its state matters, as a quota or a cooldown does. `perKey` keeps it that long. */
+  inForceFor?(): number;
   /** Called by `perKey` when it forgets this plugin, which should then stop any background work. */
   dispose?(): void;
   /** `true` promises that it aborts no run while an attempt is in flight, so `retryFetch` needs no signal for it. */
