@@ -12,10 +12,11 @@ const pages = [
 const textOf = (page) => readFileSync(join(root, page), 'utf8');
 
 test('every example compiles and runs', async () => {
-  const count = await inNode(
-    `import { runExamples } from './__tests__/docs/examples.js'; console.log(await runExamples('.scratch/docs'));`,
+  const printed = await inNode(
+    `import { runExamples } from './__tests__/docs/examples.js';
+     console.log(JSON.stringify(await runExamples('.scratch/docs')));`,
   );
-  expect(count).toBeGreaterThan(20);
+  expect(Object.keys(printed).length).toBeGreaterThan(20);
 }, 120_000);
 
 test.each(pages)('the links in %s lead somewhere', (page) => {

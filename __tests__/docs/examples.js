@@ -7,6 +7,7 @@ import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 
 const root = fileURLToPath(new URL('../..', import.meta.url));
+const textOf = (file) => readFileSync(join(root, file), 'utf8');
 
 const pages = [
   'README.md',
@@ -15,17 +16,33 @@ const pages = [
     .map((file) => `docs/${file}`),
 ];
 
+/** The `ts` blocks of some Markdown. */
+export const blocksOf = (text) => [...text.matchAll(/^```ts\n(.*?)^```/gms)].map(([, code]) => code);
+
+/** An example that imports one of these needs a server, or a package that only the system tests install. */
+const systemImports = [
+  'nthchance/redis',
+  'nthchance/bullmq',
+  ...Object.keys(JSON.parse(textOf('__tests__/system/package.json')).devDependencies),
+];
+
 const examples = pages.flatMap((page) =>
-  [...readFileSync(join(root, page), 'utf8').matchAll(/^```ts\n(.*?)^```/gms)].map(([, code], index) => ({
+  blocksOf(textOf(page)).map((code, index) => ({
     name: `${basename(page, '.md')}-${index + 1}`,
     code: code.replace(/^(\s*)(.+); \/\/ => (.+)$/gm, '$1assertResult($2, $3);'),
-    needsServers: /from '(nthchance\/(redis|bullmq)|pg)'/.test(code),
+    isSystem: systemImports.some(
+      (name) => code.includes(`from '${name}'`) || code.includes(`from '${name}/`),
+    ),
   })),
 );
 
-/** Throws if one fails; else gives how many ran. Those that need Redis or PostgreSQL run only if `servers` has the URLs. */
+/**
+ * Throws if an example fails, and else gives what each printed, by name. With `servers`, the URLs of Redis and
+ * PostgreSQL, it runs the examples that belong to the system tests, and without it all the others.
+ */
 export async function runExamples(folder, servers) {
-  const chosen = examples.filter(({ needsServers }) => needsServers === (servers !== undefined));
+  const inSystem = servers !== undefined;
+  const chosen = examples.filter(({ isSystem }) => isSystem === inSystem);
   rmSync(folder, { recursive: true, force: true });
   mkdirSync(folder, { recursive: true });
   copyFileSync(new URL('world.ts', import.meta.url), join(folder, 'world.ts'));
@@ -38,6 +55,9 @@ export async function runExamples(folder, servers) {
     types: ['node'],
     strict: true,
     skipLibCheck: true,
+    // For NestJS.
+    experimentalDecorators: inSystem,
+    emitDecoratorMetadata: inSystem,
   };
   writeFileSync(join(folder, 'tsconfig.json'), JSON.stringify({ compilerOptions }));
 
@@ -45,15 +65,19 @@ export async function runExamples(folder, servers) {
     promisify(execFile)(process.execPath, args, {
       cwd: folder,
       env: { ...servers },
-      timeout: 60_000,
+      timeout: 100_000,
     }).catch((failure) => {
       throw new Error(failure.message + failure.stdout);
     });
   await node(join(root, 'node_modules/typescript/bin/tsc'));
+  const printed = {};
   const waiting = [...chosen];
   const work = async () => {
-    while (waiting.length) await node(`${waiting.pop().name}.js`);
+    while (waiting.length) {
+      const { name } = waiting.pop();
+      printed[name] = (await node(`${name}.js`)).stdout;
+    }
   };
   await Promise.all([work(), work(), work(), work()]);
-  return chosen.length;
+  return printed;
 }
