@@ -140,3 +140,33 @@ test.each([
 ])('the hint of %s is read', (_, error, wait) => {
   expect(retryAfter(error)).toBe(wait);
 });
+
+describe.each([0, 60_000, -60_000, 86_400_000])("where the server's clock is %i ms off", (skew) => {
+  const date = new Date(now + skew).toUTCString();
+  const then = now + skew + 10_000;
+
+  test.each([
+    { 'retry-after': new Date(then).toUTCString() },
+    { 'retry-after': then / 1000 },
+    { 'retry-after': then },
+    { 'retry-after-ms': then },
+    { 'retry-after': 10 },
+  ])('%j is ten seconds', (headers) => {
+    expect(retryAfter({ headers: { ...headers, Date: date } })).toBe(10_000);
+  });
+});
+
+test.each([
+  ['no Date', {}, 9600],
+  ['a Date that is junk', { date: 'today' }, 9600],
+  ['a Date of this second', { date: new Date(now).toUTCString() }, 9600],
+  ['a Date as old as its Age', { date: new Date(now - 60_000).toUTCString(), age: '60' }, 9600],
+])('with %s, the local clock is used', (_, headers, wait) => {
+  jest.setSystemTime(now + 400);
+  expect(retryAfter({ headers: { ...headers, 'retry-after': now / 1000 + 10 } })).toBe(wait);
+});
+
+test('an epoch in the past is no wait, and a number too small for one is a wait', () => {
+  expect(retryAfter({ 'retry-after': now / 1000 - 5 })).toBe(0);
+  expect(retryAfter({ 'retry-after': 999_999_999 })).toBe(999_999_999_000);
+});

@@ -1,3 +1,5 @@
+import type { HeaderMap } from './headers';
+
 const MONTHS = ['jan', 'feb', 'mar', 'apr', 'may', 'jun', 'jul', 'aug', 'sep', 'oct', 'nov', 'dec'];
 
 // `Date.parse` will not do: it finds a date in "1.5" or "soon 5", and reads the third form as local time.
@@ -28,4 +30,15 @@ function fullYear(digits: string): number {
   if (digits.length === 4) return Number(digits);
   const latest = new Date().getUTCFullYear() + 50;
   return latest - ((latest - Number(digits)) % 100);
+}
+
+/**
+ * The time by the server's clock, to read the dates in its headers against. `Date` gives only whole seconds, and a
+ * cache may have kept the response for `Age` seconds, so the local clock is used where it agrees with those two.
+ */
+export function serverNow(headers: HeaderMap): number {
+  const now = Date.now();
+  const sent = parseHttpDate(headers.get('date') ?? '') ?? now;
+  const age = Number(headers.get('age')) || 0;
+  return now >= sent && now < sent + (age + 1) * 1000 ? now : sent;
 }

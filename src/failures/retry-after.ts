@@ -4,7 +4,7 @@ import { read, readOwn, readText } from '../values/read';
 import { chainOf } from './causes';
 import { errorBodyOf } from './facts';
 import { headersOf, type HeaderMap } from './headers';
-import { parseHttpDate } from './http-date';
+import { parseHttpDate, serverNow } from './http-date';
 import { parseAmount, parseDuration, quotaReset } from './quota-reset';
 
 const MILLISECOND_HEADERS = [
@@ -14,10 +14,14 @@ const MILLISECOND_HEADERS = [
   'grpc-retry-pushback-ms',
 ];
 
+/** September 2001. No server asks for a wait of 31 years, so this many milliseconds or more are a date. */
+const LEAST_EPOCH = 1e12;
+
 /**
  * The wait that a server asked for, in milliseconds, from a response, an error (or its causes) or headers.
  * It reads `Retry-After` and its variants, then the hints that SDKs keep in errors, then the reset time of a quota
- * that is used up. Junk gives `undefined`, and a time in the past gives 0. It never throws.
+ * that is used up. A date is read against the response's `Date`, and one in the past gives 0. Junk gives `undefined`.
+ * It never throws.
  */
 export function retryAfter(errorOrResponse: unknown): number | undefined {
   for (const source of chainOf(errorOrResponse)) {
@@ -37,11 +41,14 @@ const inSeconds = (amount: unknown): number | undefined => (isDuration(amount) ?
 function waitInHeaders(headers: HeaderMap): number | undefined {
   const text = headers.get('retry-after') ?? '';
   const date = parseHttpDate(text);
-  return firstOf([
+  const wait = firstOf([
     ...MILLISECOND_HEADERS.map((name) => parseAmount(headers.get(name))),
     inSeconds(parseAmount(text)),
-    date === undefined ? undefined : date - Date.now(),
   ]);
+  if (wait === undefined) return date === undefined ? undefined : date - serverNow(headers);
+  if (wait < LEAST_EPOCH) return wait;
+  // Epoch milliseconds where seconds belong have been multiplied once too often.
+  return (wait < LEAST_EPOCH * 1000 ? wait : wait / 1000) - serverNow(headers);
 }
 
 function waitInError(error: unknown): number | undefined {
