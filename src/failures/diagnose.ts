@@ -8,6 +8,7 @@ import { firstVerdict } from './family';
 import { headersOf } from './headers';
 import { reasonToStop } from './permanent';
 import { wasRedirected } from './redirect';
+import { statedStatus } from './stated-status';
 import { statusOf, verdictOfStatus } from './status';
 import { VERDICTS, type Diagnosis } from './verdicts';
 
@@ -42,11 +43,14 @@ function diagnoseOne(error: unknown, visits: { left: number }): Diagnosis | unde
   };
 
   // Node copies the first member's code onto an AggregateError, so the members come first.
-  const diagnosis =
+  const found =
     diagnoseMembers(facts, visits) ??
     byRules('rules') ??
     (facts.status ? VERDICTS[verdictOfStatus(facts.status)] : diagnoseOne(causeOf(error), visits)) ??
     byRules('fallbacks');
+  const diagnosis = facts.status
+    ? { ...found!, status: facts.status }
+    : withStatedStatus(found, facts, visits);
 
   const advice = adviceOfServer(error);
   if (advice === false) return { ...(diagnosis ?? VERDICTS.lasting), transient: false, undone: false };
@@ -54,6 +58,22 @@ function diagnoseOne(error: unknown, visits: { left: number }): Diagnosis | unde
   const isDoubtful =
     diagnosis?.undone && (wasRedirected(error) || families.some((family) => family.sentBefore?.(facts)));
   return isDoubtful ? { ...diagnosis, undone: false } : diagnosis;
+}
+
+/**
+ * A status that only the message states is the last resort. It never shows that the work was not done, as the message
+ * may be about any request, or about the last of several.
+ */
+function withStatedStatus(
+  found: Diagnosis | undefined,
+  { message }: Facts,
+  visits: { left: number },
+): Diagnosis | undefined {
+  const status = statedStatus(message);
+  if (!status || status === found?.status) return found;
+  // Many messages go on to quote the body.
+  const stated = found ?? diagnoseOne({ status, message, error: /\{.*/s.exec(message)?.[0] }, visits);
+  return stated && { ...stated, undone: false };
 }
 
 function diagnoseMembers({ error, name }: Facts, visits: { left: number }): Diagnosis | undefined {

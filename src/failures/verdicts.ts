@@ -8,6 +8,8 @@ export interface Diagnosis {
   readonly transient: boolean;
   /** The work surely did not happen, so it may be repeated even if it is not idempotent. */
   readonly undone: boolean;
+  /** The HTTP status of the error that decided, be that a cause, or one that only its message states. */
+  readonly status?: number | undefined;
 }
 
 /** The diagnoses that the families of clients can give, by name. */
