@@ -3,12 +3,15 @@ import { execFile } from 'node:child_process';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { promisify } from 'node:util';
+import { buildSync } from 'esbuild';
 import { http, HttpResponse } from 'msw';
 import { setupServer } from 'msw/node';
 import nodeFetch, { Request as NodeRequest } from 'node-fetch';
 import { retryFetch } from 'nthchance';
+import { chromium } from 'playwright-core';
 import { Agent, fetch as undiciFetch } from 'undici';
-import { system } from './support/paths.js';
+import { expected } from './support/global-fetches.js';
+import { onPath, system } from './support/paths.js';
 import { httpWire } from './support/wires.js';
 
 const quick = { delayMultiplier: 1 };
@@ -81,6 +84,92 @@ for (const [name, wrap] of Object.entries(wrappers)) {
       } finally {
         wrapper?.close();
       }
+    },
+  );
+}
+
+test('beside a global fetch that calls it, msw is obeyed before and after it lets a request by', async (context) => {
+  const wire = await setUp(context);
+  const send = retryFetch(quick);
+  globalThis.fetch = async (input, init) => {
+    const request = new Request(input, init);
+    return await send(request.url.replace(/:\d+/, '$&/v1'), { method: request.method });
+  };
+  const mock = setupServer(http.get(`${wire.url}/mocked`, () => HttpResponse.json('mocked')));
+  mock.listen({ onUnhandledRequest: 'bypass' });
+  const answers = [];
+  try {
+    for (const [call, path] of [
+      [send, 'mocked'],
+      [fetch, 'a'],
+      [send, 'mocked'],
+      [send, 'b'],
+      [send, 'mocked'],
+    ]) {
+      answers.push(await (await call(`${wire.url}/${path}`)).json());
+    }
+  } finally {
+    mock.close();
+  }
+  assert.deepEqual(answers, ['mocked', 'real', 'mocked', 'real', 'mocked']);
+  assert.deepEqual(wire.sent, ['GET /v1/a ', 'GET /b ']);
+});
+
+test("an msw handler's own requests through it are mocked too", async (context) => {
+  const wire = await setUp(context);
+  const send = retryFetch(quick);
+  const mock = setupServer(
+    http.get(`${wire.url}/inner`, () => HttpResponse.json('mocked')),
+    http.get(`${wire.url}/outer`, async () => await send(`${wire.url}/inner`)),
+  );
+  mock.listen({ onUnhandledRequest: 'bypass' });
+  try {
+    for (const call of [fetch, send]) assert.equal(await (await call(`${wire.url}/outer`)).json(), 'mocked');
+  } finally {
+    mock.close();
+  }
+});
+
+const checks = join(system, 'support/global-fetches.js');
+const inProgram =
+  (program, ...flags) =>
+  async (url) => {
+    const source = `import(${JSON.stringify(checks)}).then((checks) => checks.callThroughWrappers('${url}'))
+      .then((results) => console.log(JSON.stringify(results)))`;
+    const env = { ...process.env, DENO_NO_UPDATE_CHECK: '1', DO_NOT_TRACK: '1' };
+    const path = join(system, 'node_modules', program);
+    return JSON.parse(
+      (await promisify(execFile)(path, [...flags, source], { cwd: system, env, timeout: 30_000 })).stdout,
+    );
+  };
+const runtimes = {
+  'Node 24': inProgram('node24/bin/node', '-e'),
+  Bun: inProgram('.bin/bun', '-e'),
+  Deno: inProgram('.bin/deno', 'eval', '--no-lock'),
+  async Chromium(url) {
+    const { outputFiles } = buildSync({
+      entryPoints: [checks],
+      bundle: true,
+      globalName: 'checks',
+      write: false,
+    });
+    const browser = await chromium.launch({ executablePath: onPath('chromium') });
+    try {
+      const page = await browser.newPage();
+      await page.goto(url);
+      return await page.evaluate(`${outputFiles[0].text}; checks.callThroughWrappers('${url}')`);
+    } finally {
+      await browser.close();
+    }
+  },
+};
+for (const [name, run] of Object.entries(runtimes)) {
+  test(
+    `in ${name}, a global fetch may call it, and a mock is obeyed`,
+    { timeout: 60_000 },
+    async (context) => {
+      const wire = await setUp(context, (request) => request.url);
+      assert.deepEqual(await run(wire.url), expected);
     },
   );
 }

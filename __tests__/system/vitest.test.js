@@ -6,7 +6,7 @@ import { test } from 'node:test';
 import { promisify } from 'node:util';
 import { scratch, system } from './support/paths.js';
 
-test("time passes under Vitest's fake timers", async () => {
+test("Vitest's fake timers and mocks are obeyed", async () => {
   const config = join(scratch, 'vitest.config.js');
   writeFileSync(config, `export default { test: { include: ['support/vitest.check.js'] } };`);
   const args = [
@@ -22,5 +22,5 @@ test("time passes under Vitest's fake timers", async () => {
   ];
   await promisify(execFile)(join(system, 'node_modules/.bin/vitest'), args, { cwd: system, timeout: 60_000 });
   const { numPassedTests, numTotalTests } = JSON.parse(readFileSync(join(scratch, 'vitest.json')));
-  assert.deepEqual([numPassedTests, numTotalTests], [6, 6]);
+  assert.deepEqual([numPassedTests, numTotalTests], [7, 7]);
 });

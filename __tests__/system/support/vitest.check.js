@@ -1,4 +1,4 @@
-import nthchance, { circuitBreaker, throttle } from 'nthchance';
+import nthchance, { circuitBreaker, retryFetch, throttle } from 'nthchance';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 
 afterEach(() => vi.useRealTimers());
@@ -35,4 +35,21 @@ describe.each([
     await Promise.all([call(), call(), call(), vi.runAllTimersAsync()]);
     expect(call.executions[0].heldFor).toBe(2000);
   });
+});
+
+test('a stub and a spy are obeyed after a wrapper has become the global fetch', async () => {
+  const beneath = vi.fn(async () => new Response('beneath'));
+  vi.stubGlobal('fetch', beneath);
+  const send = retryFetch();
+  vi.stubGlobal('fetch', (url, init) => send(`/v1${url}`, { ...init }));
+  const spy = vi.spyOn(globalThis, 'fetch');
+  const answers = [await fetch('/a')];
+  expect(spy).toHaveBeenCalledOnce();
+  spy.mockResolvedValue(new Response('spy'));
+  answers.push(await send('/b'));
+  vi.stubGlobal('fetch', async () => new Response('stub'));
+  answers.push(await send('/c'));
+  vi.unstubAllGlobals();
+  expect(await Promise.all(answers.map((answer) => answer.text()))).toEqual(['beneath', 'spy', 'stub']);
+  expect(beneath.mock.calls.map(([url]) => url)).toEqual(['/v1/a']);
 });

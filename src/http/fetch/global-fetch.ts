@@ -1,65 +1,82 @@
-import { quietly } from '../../values/quietly';
-import { readText } from '../../values/read';
-import { parseUrl } from '../../values/url';
+import { isOnStack } from './on-stack';
+import { Sending, type Fetch } from './sending';
 
-type Fetch = (input: string | URL | Request, init?: RequestInit) => Promise<unknown>;
-
-interface AsyncContext {
-  run<Result>(value: string, work: () => Result): Result;
-  getStore(): string | undefined;
-  disable(): void;
+/** Where the attempts of one call go. */
+export interface FetchTarget {
+  send(input: string | Request, init: RequestInit): Promise<unknown>;
 }
 
-interface Host {
-  process?: { getBuiltinModule?(name: string): { AsyncLocalStorage: new () => AsyncContext } | undefined };
-}
+/** A mock may ask for other URLs in order to answer. One that does so this many levels deep is going in a circle. */
+const DEEPEST = 4;
 
 /** For each retrying fetch, a function that gives the fetch beneath it. */
 const beneath = new WeakMap<object, () => Fetch>();
 
-/**
- * What is being sent through a global fetch that has been replaced. The replacement, a mock or a tracer, may pass a
- * request on to the retrying fetch that sent it. That shows as the same URL within the same context, or the same `init`.
- */
-const sending = {
-  url: undefined as string | undefined,
-  inits: new WeakSet<object>(),
-  context: undefined as AsyncContext | undefined,
-  count: 0,
-};
-
 /** The global fetch from before any retrying fetch was made, which therefore cannot lead to one. */
 let pristine: Fetch | undefined;
 
-/** Finds the fetch that a retrying fetch should call: the global one of the moment, but never a way back to itself. */
-export class FetchTarget {
+/**
+ * Finds the fetch that a retrying fetch should call. A function that has since replaced the global fetch is either a
+ * mock, which must be called, or a wrapper around the retrying fetch, which must not. A wrapper shows itself by being
+ * on the stack. Failing that, it has to be called to find out: if the request comes back, it is taken back and sent to
+ * the original fetch as it was, and that wrapper is not called again.
+ */
+export class FetchRouter implements FetchTarget {
   readonly #original: Fetch;
   readonly #isGiven: boolean;
-  /** Whether it stays with `#original`: that was given, or the retrying fetch has become part of the global one. */
+  /** Whether it stays with `#original`: that was given, or the retrying fetch has itself been the global one. */
   #isFixed: boolean;
+  /** The global fetch just after the retrying fetch was made. Another library may wrap it before the first call. */
+  #early: Fetch | undefined;
+  readonly #wrappers = new WeakSet<Fetch>();
 
   constructor(retrying: object, given: Fetch | undefined) {
     this.#original = given ?? withoutRetries(globalThis.fetch);
     this.#isFixed = this.#isGiven = !!given;
     pristine ??= globalThis.fetch;
     beneath.set(retrying, () => ((this.#isFixed = true), this.#original));
-    // Looked at soon, in case another library wraps the global fetch before the first call.
-    void Promise.resolve().then(() => (this.#isFixed ||= globalThis.fetch === retrying));
+    void Promise.resolve().then(() => {
+      this.#early = globalThis.fetch;
+      this.#isFixed ||= this.#early === retrying;
+    });
   }
 
-  /** If this call is a request of a retrying fetch coming back in, passes it on with no retries of its own. */
-  passOn(input: string | URL | Request, init: RequestInit | undefined): Promise<unknown> | undefined {
-    if (!sending.count) return undefined;
-    const url = sending.url ?? sending.context?.getStore();
-    if (!sending.inits.has(init!) && !(url !== undefined && url === normalUrl(input))) return undefined;
-    this.#isFixed = true;
+  /** Answers a call that a replaced global fetch makes for an attempt, which has its retries already. */
+  passOn(...request: Parameters<Fetch>): Promise<unknown> | undefined {
+    const sending = Sending.behind(request[1]);
+    if (!sending) return undefined;
     const original = this.#original;
-    return original(input, init);
+    const isSame = sending.isOf(...request);
+    if (sending.sender !== this || sending.to === original) return isSame ? original(...request) : undefined;
+    if (!isSame && !sending.isTakenBack && sending.depth < DEEPEST) {
+      return new Sending(this, sending.to, request, sending).result;
+    }
+    if (!isInterceptor(sending.to)) this.#wrappers.add(sending.to);
+    return sending.takeBack((...given) => this.#sendTo(original, given), !isSame);
   }
 
-  send(input: string | Request, init: RequestInit): Promise<unknown> {
+  /** To be asked as a call begins, while its caller is on the stack. */
+  target(): FetchTarget {
+    const original = this.#original;
+    const current = this.#current();
+    const early = this.#early ?? original;
+    const isCaller = (fn: Fetch): boolean => fn !== original && !isInterceptor(fn) && isOnStack(fn);
+    return current !== original && (isCaller(current) || isCaller(early))
+      ? { send: (...request) => this.#sendTo(original, request) }
+      : this;
+  }
+
+  send(...request: Parameters<Fetch>): Promise<unknown> {
+    return this.#sendTo(this.#current(), request);
+  }
+
+  #current(): Fetch {
     const current = this.#isFixed ? this.#original : withoutRetries(globalThis.fetch);
-    return this.#isGiven || current === pristine ? current(input, init) : sendWatched(current, input, init);
+    return this.#wrappers.has(current) ? this.#original : current;
+  }
+
+  #sendTo(to: Fetch, request: Parameters<Fetch>): Promise<unknown> {
+    return this.#isGiven || to === pristine ? to(...request) : new Sending(this, to, request).result;
   }
 }
 
@@ -67,30 +84,7 @@ function withoutRetries(candidate: Fetch): Fetch {
   return beneath.get(candidate)?.() ?? candidate;
 }
 
-async function sendWatched(replacement: Fetch, input: string | Request, init: RequestInit): Promise<unknown> {
-  // Where the runtime has one. It is how a mock that builds the request anew, after an `await`, is recognised.
-  const hooks = sending.context ? undefined : (globalThis as Host).process?.getBuiltinModule?.('async_hooks');
-  if (hooks) sending.context = new hooks.AsyncLocalStorage();
-  const url = normalUrl(input);
-  const send = (): Promise<unknown> => {
-    sending.url = url;
-    try {
-      return replacement(input, init);
-    } finally {
-      sending.url = undefined;
-    }
-  };
-  sending.inits.add(init);
-  sending.count++;
-  try {
-    return await (sending.context ? sending.context.run(url, send) : send());
-  } finally {
-    // While it is enabled, it slows every promise in the process.
-    if (!--sending.count) quietly(() => sending.context?.disable());
-  }
-}
-
-function normalUrl(input: string | URL | Request): string {
-  const url = readText(input, 'url') || `${input as string}`;
-  return parseUrl(url)?.href ?? url;
+/** That of msw and nock. It is a mock even if it leads to a wrapper, as it lets by what it has no handler for. */
+function isInterceptor(candidate: Fetch): boolean {
+  return candidate.name === 'fetchProxy';
 }

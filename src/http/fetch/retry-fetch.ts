@@ -4,7 +4,7 @@ import { aBoolean, aFunction, aTimeLimit, check } from '../../values/check';
 import { startExchange } from '../exchange';
 import { httpRulesWith, resolveHttp, type HttpOptions } from '../options';
 import { FetchExchange } from './fetch-exchange';
-import { FetchTarget } from './global-fetch';
+import { FetchRouter } from './global-fetch';
 import type { FetchArgs } from './request';
 import type { BodyOptions } from './response';
 
@@ -16,7 +16,9 @@ const rules = /* @__PURE__ */ httpRulesWith<BodyOptions>({ readBody: aBoolean, i
 /**
  * A fetch that retries what is safe to retry. When it gives up on a status, it gives the last `Response`.
  * @param options Options or a decider. The arguments in each record are `[url, init]`.
- * @param fetchImpl The fetch to wrap. Default: whatever the global one is at each call.
+ * @param fetchImpl The fetch to wrap. Default: whatever the global one is at each call, so that a mock is obeyed. If
+ * that is a wrapper around this fetch, the one that was there before. A wrapper that calls this fetch from a callback is
+ * run an extra time to find that out, so pass `fetch` here if your wrapper queues its calls.
  * @example const fetch = retryFetch({ attemptTimeout: 5000 });
  */
 export function retryFetch<Fetch extends (...args: never[]) => Promise<unknown> = typeof fetch>(
@@ -32,8 +34,11 @@ export function retryFetch<Fetch extends (...args: never[]) => Promise<unknown> 
     const [input, init] = args as [string | URL | Request, RequestInit | undefined];
     try {
       return (
-        target.passOn(input, init) ??
-        startExchange(settings, new FetchExchange(input, init, outerSignal, target, settings.options)).result
+        router.passOn(input, init) ??
+        startExchange(
+          settings,
+          new FetchExchange(input, init, outerSignal, router.target(), settings.options),
+        ).result
       );
     } catch (error) {
       return Promise.reject(error);
@@ -41,7 +46,7 @@ export function retryFetch<Fetch extends (...args: never[]) => Promise<unknown> 
   }
   // Async, as fetch is, so that a view knows its kind without calling it.
   const retryingFetch = async (input: unknown, init?: unknown): Promise<unknown> => await call([input, init]);
-  const target = new FetchTarget(retryingFetch, fetchImpl as never);
+  const router = new FetchRouter(retryingFetch, fetchImpl as never);
   registry.wrappers.set(retryingFetch, (_thisArg, args, signal) => call(args, signal));
   // With the extras of the fetch that it wraps, such as Bun's `preconnect`.
   return Object.assign(retryingFetch, fetchImpl ?? globalThis.fetch) as never;
