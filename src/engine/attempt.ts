@@ -9,6 +9,9 @@ export interface Attempt {
   readonly number: number;
 }
 
+/** Makes one attempt at the user's work. */
+export type Task = (thisArg: unknown, args: unknown[], attempt: LiveAttempt) => unknown;
+
 /** How an attempt ended, as `run.onAttemptEnd` tells it. */
 export interface AttemptEnd {
   readonly outcome: Outcome;

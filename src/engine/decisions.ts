@@ -66,3 +66,22 @@ export function outcomeOf(decision: object, last: Outcome): Outcome {
   if (error === undefined && 'returnedValue' in decision) return { returnedValue };
   return 'error' in decision ? { error } : last;
 }
+
+const ownStops = new WeakSet<DeciderOutcome>();
+
+/** The decision by which the library itself gives up. */
+export function stop(reason: string): DeciderOutcome {
+  const decision = { retry: false, reason } as const;
+  ownStops.add(decision);
+  return decision;
+}
+
+/**
+ * The decision as its record keeps it. Where the library gave up on an error, that can be read as `error`. It is added
+ * only now, and is not enumerable, so that deciders and plugins that change, spread or compare the decision never meet it.
+ */
+export function forRecord(decision: DeciderOutcome, last: Outcome): DeciderOutcome {
+  return 'error' in last && ownStops.has(decision) && outcomeOf(decision, last) === last
+    ? Object.defineProperty({ ...decision }, 'error', { value: last.error, writable: true })
+    : decision;
+}

@@ -1,25 +1,25 @@
 import { andThen, isThenable, type Awaitable } from '../values/thenable';
 import { follow, pickSignals, unfollow, type Abortable } from './abort';
-import { LiveAttempt, type Attempt, type AttemptEnd } from './attempt';
+import { LiveAttempt, type Attempt, type AttemptEnd, type Task } from './attempt';
 import { toMilliseconds, type Clock } from './clock';
-import { checkDecision, outcomeOf, type DeciderOutcome, type TryAgainDecision } from './decisions';
+import { checkDecision, forRecord, outcomeOf, type DeciderOutcome, type TryAgainDecision } from './decisions';
 import { AbortError } from './errors';
 import { addRecord, createHistory, endHold, noteAttempt, type History } from './history';
-import { attemptThrough, startThrough, type PluginRun } from './plugin';
+import type { Plugin, PluginRun } from './plugin';
 import type { Policy } from './policy';
 import { unwrapOutcome, type ExecutionRecord, type Outcome } from './records';
 import { remember } from './registry';
 import { join, leave, type Link } from './ring';
 import { snapshotOf } from './run';
 import { deadlineError, interruptible, limitAttempt, limitRun, type TimeLimits } from './time-limits';
+import { attemptThrough, findRefusal, startThrough, type Refusal, type WalkedRun } from './walk';
 
-/** Makes one attempt at the user's work. */
-export type Task = (thisArg: unknown, args: unknown[], attempt: LiveAttempt) => unknown;
+export type { Task };
 
 const ignore = (): void => {};
 
 /** One call, and the one retry loop. Deciders see it as a `Run`, and plugins as a `PluginRun`. */
-export class Execution implements PluginRun {
+export class Execution implements WalkedRun {
   declare readonly clock: Clock;
   declare readonly result: Promise<unknown>;
   declare args: unknown[];
@@ -29,8 +29,9 @@ export class Execution implements PluginRun {
   endedBy: PluginRun['endedBy'];
   usedFallback = false;
   outcome: Outcome | undefined;
+  heldBy: Plugin | undefined;
 
-  readonly #policy: Policy;
+  #policy: Policy;
   readonly #history: History;
   readonly #link: Link<Abortable> | undefined;
   #limits: TimeLimits | undefined;
@@ -55,8 +56,7 @@ export class Execution implements PluginRun {
 
   /** Only thenables are awaited, so sync work with a sync decider has its outcome inside the call. */
   async #loop(task: Task, thisArg: unknown): Promise<unknown> {
-    // One variable for all steps, so that a run which is waiting holds on to nothing from earlier ones.
-    let step: unknown;
+    let outcome: Outcome;
     try {
       this.#watchLimits();
       for (;;) {
@@ -64,39 +64,37 @@ export class Execution implements PluginRun {
         if (!this.last || this.last.decision) {
           this.#begin();
           try {
-            step = this.#hold(0);
-            if (step) await this.#limited(step);
-            step = this.#live().#invoke(task, thisArg);
-            if (isThenable(step)) step = await this.#limited(step);
-            this.#record({ returnedValue: step });
+            const admission = this.#admit(0);
+            const refusal = isThenable(admission) ? await this.#limited(admission) : admission;
+            const work = this.#live().#invoke(task, thisArg, refusal);
+            this.#record({ returnedValue: isThenable(work) ? await this.#limited(work) : work });
           } catch (error) {
             this.#record({ error });
           }
         }
 
-        step = this.#live().#askDecider();
-        if (isThenable(step)) step = await this.#limited(step);
-        if (!this.#live().#decide(step).retry) break;
+        const asked = this.#live().#askDecider();
+        const answer = isThenable(asked) ? await this.#limited(asked) : asked;
+        if (!this.#live().#decide(answer).retry) break;
 
-        step = this.#announceRetry();
-        if (isThenable(step)) await this.#limited(step);
+        const announcement = this.#announceRetry();
+        if (isThenable(announcement)) await this.#limited(announcement);
         await this.#limited(this.#live().#wait());
       }
-      step = this.#finalOutcome();
-      if (isThenable(step)) step = await this.#limited(step);
+      const decided = this.#finalOutcome();
+      outcome = isThenable(decided) ? await this.#limited(decided) : decided;
       this.endedBy ??= 'decision';
     } catch (error) {
-      step = { error };
+      outcome = { error };
       this.endedBy ??= 'exception';
     }
 
-    step = this.#fallBack(step as Outcome);
-    if (isThenable(step)) step = await step;
-    return unwrapOutcome(this.#settle(step as Outcome));
+    const final = this.#fallBack(outcome);
+    return unwrapOutcome(this.#settle(isThenable(final) ? await final : final));
   }
 
-  #limited(pending: unknown): PromiseLike<unknown> {
-    return interruptible(pending as PromiseLike<unknown>, this.#limits);
+  #limited<Value>(pending: PromiseLike<Value>): PromiseLike<Value> {
+    return interruptible(pending, this.#limits);
   }
 
   /**
@@ -110,9 +108,8 @@ export class Execution implements PluginRun {
 
   /** Starts the run inside each plugin's `wrapRun`. */
   start(task: Task, thisArg?: unknown): this {
-    const { use } = this.#policy;
     try {
-      if (use.length) startThrough(this, use, this.#startLoop.bind(this, task, thisArg));
+      if (this.#policy.use.length) startThrough(this, this.#startLoop.bind(this, task, thisArg));
       else this.#startLoop(task, thisArg);
     } catch (error) {
       this.#stop('exception', error);
@@ -131,6 +128,10 @@ export class Execution implements PluginRun {
 
   get policy(): Policy {
     return this.#policy;
+  }
+
+  set policy(policy: Policy) {
+    this.#policy = policy;
   }
 
   get history(): History {
@@ -199,28 +200,33 @@ export class Execution implements PluginRun {
     this.#inFlight = new LiveAttempt(++this.#live().attempt);
   }
 
-  /** Lets each plugin from `index` on hold the attempt, one after the other. */
-  #hold(index: number): Promise<unknown> | undefined {
-    const plugin = this.#live().#policy.use[index];
+  /** Unless some plugin would refuse the attempt, lets each from `index` on hold it, one after the other. */
+  #admit(index: number): Awaitable<Refusal | undefined> {
+    const attempt = this.#live().#inFlight!;
+    const refusal = findRefusal(this, attempt, index, 0);
+    const { use } = this.#policy;
     // Work that began before its run did is past holding.
-    if (!plugin || this.#inFlight!.started) return undefined;
-    const hold = plugin.beforeAttempt?.(this, this.#inFlight!);
-    if (!isThenable(hold)) return this.#hold(index + 1);
-    this.#history.hold = true;
-    return Promise.resolve(hold).then(() => (this.#checkDeadline(), this.#hold(index + 1)));
+    while (!refusal && index < use.length && !attempt.started) {
+      const hold = (this.#live().heldBy = use[index++]!).beforeAttempt?.(this, attempt);
+      if (isThenable(hold)) {
+        this.#history.hold = true;
+        return Promise.resolve(hold).then(() => (this.#checkDeadline(), this.#admit(index)));
+      }
+    }
+    return refusal;
   }
 
-  #invoke(task: Task, thisArg: unknown): unknown {
+  #invoke(task: Task, thisArg: unknown, refusal: Refusal | undefined): unknown {
     endHold(this.#history, this.clock);
     if (this.#limits) limitAttempt(this.#limits, this, this.#abandon.bind(this));
-    return attemptThrough(this, this.#inFlight!, task, thisArg);
+    return attemptThrough(this, this.#inFlight!, task, thisArg, refusal);
   }
 
   /** Records the attempt in flight, unless it was abandoned and so has its record already. */
   #record(outcome: Outcome, abandoned?: boolean): void {
     const attempt = this.#inFlight;
     if (!attempt) return;
-    this.#inFlight = undefined;
+    this.#inFlight = this.heldBy = undefined;
     this.#limits?.cancelTimeout?.();
     addRecord(this, outcome);
     attempt.end(outcome, abandoned);
@@ -239,7 +245,7 @@ export class Execution implements PluginRun {
     for (let index = use.length; index--;) {
       decision = checkDecision(use[index]!.review?.(this, decision) ?? decision);
     }
-    return (this.#live().last.decision = decision);
+    return (this.#live().last.decision = forRecord(decision, this.last));
   }
 
   #announceRetry(): unknown {

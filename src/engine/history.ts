@@ -1,7 +1,6 @@
 import { toMilliseconds, type Clock } from './clock';
-import { Execution } from './execution';
 import type { ExecutionRecord, Outcome } from './records';
-import { registry, remember } from './registry';
+import { registry, remember, type KnownRun } from './registry';
 
 /** The records of one run, and the times that go into them. */
 export interface History {
@@ -21,6 +20,14 @@ export interface History {
    */
   readonly serial: number;
   attemptSerial: number;
+}
+
+/** A run, as its history sees it. */
+export interface RecordedRun extends KnownRun {
+  readonly args: unknown[];
+  readonly executions: ExecutionRecord[];
+  readonly history: History;
+  last: ExecutionRecord;
 }
 
 export function createHistory(now: bigint): History {
@@ -51,7 +58,7 @@ export function endHold(history: History, clock: Clock): void {
 }
 
 /** Records the run's attempt in flight. One that ends while it is held takes no time. */
-export function addRecord(run: Execution, outcome: Outcome): void {
+export function addRecord(run: RecordedRun, outcome: Outcome): void {
   const { history, clock, args } = run;
   endHold(history, clock);
   const startTime = history.time;
@@ -66,16 +73,14 @@ export function addRecord(run: Execution, outcome: Outcome): void {
 }
 
 /** Beyond the limit, the first record and the latest ones stay. */
-export function keepRecord(run: Execution, record: ExecutionRecord): void {
+export function keepRecord(run: RecordedRun, record: ExecutionRecord): void {
   const { history, policy } = run;
   run.last = record;
   history.heldFor += record.heldFor ?? 0;
   if (!history.records) history.records = [record];
-  else if (history.records.push(record) > policy.historyLimit) dropSecond(run);
-}
-
-function dropSecond(run: Execution): void {
-  run.executions.splice(1, 1);
-  // With records missing, `explain` needs the run to number the rest.
-  remember(run.executions, run);
+  else if (history.records.push(record) > policy.historyLimit) {
+    history.records.splice(1, 1);
+    // With records missing, `explain` needs the run to number the rest.
+    remember(history.records, run);
+  }
 }

@@ -1,8 +1,6 @@
-import { LiveAttempt, type Attempt, type AttemptEnd } from './attempt';
+import type { Attempt, AttemptEnd } from './attempt';
 import type { Clock } from './clock';
 import type { DeciderOutcome, TryAgainDecision } from './decisions';
-import { AbortError } from './errors';
-import { Execution, type Task } from './execution';
 import type { Outcome } from './records';
 import type { Run } from './run';
 
@@ -13,7 +11,7 @@ export interface PluginRun extends Run {
   /** The run's time and timers. */
   readonly clock: Clock;
   readonly policy: {
-    /** All the run's plugins, outermost first. */
+    /** The plugins of the current attempt, outermost first. Those inside a `perKey` follow it. */
     readonly use: readonly Plugin[];
     /** Whether an outcome means that the other side is unwell: any error, or over HTTP a 503 but no 404. */
     readonly isFailure: (outcome: Outcome) => boolean;
@@ -26,6 +24,8 @@ export interface PluginRun extends Run {
     /** Over HTTP, the URL that an attempt with these arguments goes to. */
     readonly urlOf?: (args: readonly unknown[]) => string;
   };
+  /** The plugin that is holding the current attempt back, if one is. */
+  readonly heldBy?: Plugin | undefined;
   /** How many records `historyLimit` has dropped. */
   readonly omitted: number;
   /** What ended the attempts. `'exception'` is a decider or hook that threw. */
@@ -36,14 +36,15 @@ export interface PluginRun extends Run {
   readonly outcome: Outcome | undefined;
   /**
    * Tells `listener` once how an attempt ended, even if the function never settles or was never called.
-   * @param attempt The one that `beforeAttempt` or `wrapAttempt` was given.
+   * @param attempt The one that the plugin's hook was given.
    */
   onAttemptEnd(attempt: Attempt, listener: (end: AttemptEnd) => void): void;
 }
 
 /**
  * Sits around attempts and decisions, often for many functions at once. Every hook is optional. Only
- * `beforeAttempt` and `wrapAttempt` may be async. An error from those two fails the attempt; from any other, the run.
+ * `beforeAttempt` and `wrapAttempt` may be async. An error from those two or from `checkAttempt` fails the
+ * attempt; from any other, the run.
  */
 export interface Plugin {
   /** What `explain` and logs call it when it holds an attempt. */
@@ -52,10 +53,11 @@ export interface Plugin {
   wrapRun?(run: PluginRun, next: () => void): void;
   /**
    * Throws if it would refuse the attempt now, and spends nothing. Every plugin is asked before any may hold the
-   * attempt, and again each time that one lets it go.
+   * attempt, and again each time that one lets it go. A refused attempt gets no `beforeAttempt`, and no `wrapAttempt`
+   * from a plugin that has this hook or that one.
    * @param hasPassed Whether this plugin has let the attempt through already, so that it need not find room for it.
    */
-  checkAttempt?(run: PluginRun, hasPassed: boolean): void;
+  checkAttempt?(run: PluginRun, attempt: Attempt, hasPassed: boolean): void;
   /**
    * Called before each attempt. It may refuse the attempt (throw), or hold it until a promise resolves. A hold
    * counts towards `deadline`, but not towards `attemptTimeout`, `totalTimeout` or the attempt's duration.
@@ -92,45 +94,10 @@ export interface Plugin {
   onCopy?(run: PluginRun): void;
   /** Told once that the run has settled, whatever ended it, innermost plugin first. */
   onEnd?(run: PluginRun, outcome: Outcome): void;
-  /** For how many more milliseconds its state matters, as a quota or a cooldown does. `perKey` keeps it that long. */
-  inForceFor?(): number;
+  /** Whether it would be a loss to forget its state now, such as a spent quota or a cooldown. `perKey` then keeps it. */
+  isInForce?(): boolean;
   /** Called by `perKey` when it forgets this plugin, which should then stop any background work. */
   dispose?(): void;
   /** `true` promises that it aborts no run while an attempt is in flight, so `retryFetch` needs no signal for it. */
   readonly neverAborts?: boolean;
-}
-
-/** Calls `begin` once, inside the `wrapRun` of each plugin. */
-export function startThrough(run: PluginRun, plugins: readonly Plugin[], begin: () => void): void {
-  let hasBegun = false;
-  const from = (index: number): void => {
-    const plugin = plugins[index];
-    if (plugin) return plugin.wrapRun ? plugin.wrapRun(run, () => from(index + 1)) : from(index + 1);
-    if (hasBegun) return;
-    hasBegun = true;
-    begin();
-  };
-  from(0);
-  if (!hasBegun) throw new TypeError('nthchance: wrapRun must call next() at once');
-}
-
-/** Calls `task` inside the `wrapAttempt` of each plugin from `index` on. */
-export function attemptThrough(
-  run: Execution,
-  attempt: LiveAttempt,
-  task: Task,
-  thisArg: unknown,
-  index = 0,
-): unknown {
-  const plugin = run.policy.use[index];
-  if (plugin) {
-    const inner = (branch: LiveAttempt): unknown => attemptThrough(run, branch, task, thisArg, index + 1);
-    return plugin.wrapAttempt
-      ? plugin.wrapAttempt(run, attempt, (signal) => attempt.branch(inner, signal))
-      : inner(attempt);
-  }
-  // A plugin that delayed the attempt must not start work that nobody waits for.
-  if (attempt.ended) throw new AbortError();
-  attempt.markStarted();
-  return task(thisArg, run.args, attempt);
 }

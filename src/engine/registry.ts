@@ -1,12 +1,19 @@
-import { Execution } from './execution';
+import type { PluginRun } from './plugin';
+import type { Policy } from './policy';
 import type { ExecutionRecord } from './records';
 
 /** Calls a function that retries, and aborts that one call when `signal` aborts. */
 export type AbortableCall = (thisArg: unknown, args: unknown[], signal?: AbortSignal) => unknown;
 
+/** What may be read of a run that another copy of the library has made. */
+export interface KnownRun extends PluginRun {
+  readonly policy: Policy;
+  readonly history: { readonly serial: number };
+}
+
 interface Registry {
   /** The run that ended with each error or result. */
-  readonly runs: WeakMap<object, { deref(): Execution | undefined }>;
+  readonly runs: WeakMap<object, { deref(): KnownRun | undefined }>;
   /** The errors that no built-in decider retries, each with the reason to stop. */
   readonly stops: WeakMap<object, string>;
   /** The functions that this library has made. */
@@ -27,7 +34,7 @@ export const LATEST_RUN: unique symbol = Symbol.for('nthchance.latestRun');
  * Notes that `run` ended with `subject`. A result must hold its run weakly. Otherwise a pooled socket keeps its
  * first result, whose history has errors that keep earlier sockets, and so on in a chain with no end.
  */
-export function remember(subject: unknown, run: Execution, weakly?: boolean): void {
+export function remember(subject: unknown, run: KnownRun, weakly?: boolean): void {
   if (Object(subject) !== subject) return;
   registry.runs.set(
     subject as object,
@@ -35,7 +42,7 @@ export function remember(subject: unknown, run: Execution, weakly?: boolean): vo
   );
 }
 
-export function runOf(subject: unknown): Execution | undefined {
+export function runOf(subject: unknown): KnownRun | undefined {
   return registry.runs.get(subject as object)?.deref();
 }
 

@@ -72,6 +72,7 @@ export function startExchange<Args extends unknown[]>(
  * under responses that nobody will read.
  */
 class Bodies implements Plugin {
+  readonly neverAborts = true;
   /** Dropped when the run ends. A response keeps its run, which must not keep a large request alive. */
   #exchange: Exchange<unknown[]> | undefined;
   readonly #key: string | undefined;
@@ -106,7 +107,7 @@ class Bodies implements Plugin {
 
   /** A signal is not free: it is slow to make, and Next.js does not deduplicate a request that has one. */
   #couldAbort(run: Execution, args: unknown[], attempt: LiveAttempt): boolean {
-    const { attemptTimeout, deadline, use } = this.#settings.policy;
+    const { attemptTimeout, deadline, use } = run.policy;
     const carried = this.#exchange!.carriesSignal?.(args) ? 1 : 0;
     return (
       Math.min(attemptTimeout, deadline) < Infinity ||

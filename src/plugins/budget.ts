@@ -1,4 +1,5 @@
 import { systemClock, toNanoseconds, type Clock } from '../engine/clock';
+import { stop } from '../engine/decisions';
 import type { Plugin } from '../engine/plugin';
 import { aClock, aFiniteDuration, aPeriod, checkOptions, type Rules } from '../values/check';
 import { SlidingCount } from './sliding-count';
@@ -83,11 +84,11 @@ export function retryBudget(options: BudgetOptions = {}): Plugin {
       allowance += ratio;
       next();
     },
-    review: (_run, decision) =>
-      decision.retry && !canRetry() ? { retry: false, reason: 'budget' } : undefined,
+    review: (_run, decision) => (decision.retry && !canRetry() ? stop('budget') : undefined),
     onRetry: spend,
     allowCopy: canRetry,
     onCopy: spend,
+    isInForce: () => retries.total > 0 || ratio * calls.total > 0,
     ...(sharing && { dispose: () => sharing.leave() }),
   };
 }

@@ -5,6 +5,7 @@ import { contentOf } from '../engine/records';
 import { createRing, join, leave, type Link } from '../engine/ring';
 import { aClock, aDuration, aPositiveCount, check, checkOptions, isCount, type Rules } from '../values/check';
 import { BulkheadFullError } from './refusals';
+import { dropLostClaims, watchRequest } from './request-watch';
 
 /** The options of `bulkhead`. */
 export interface BulkheadOptions {
@@ -106,7 +107,15 @@ export function bulkhead(options: BulkheadOptions): Bulkhead {
     ticket.wake!();
   }
 
+  /** For a ticket whose request has ended, in a runtime where its call then never does. */
+  function forget(ticket: Ticket): void {
+    if (ticket.place) dequeue(ticket);
+    release(ticket);
+    advance();
+  }
+
   function freeSlots(): number {
+    dropLostClaims();
     advance();
     return limit - active;
   }
@@ -118,7 +127,11 @@ export function bulkhead(options: BulkheadOptions): Bulkhead {
     get queued() {
       return queued;
     },
+    name: 'bulkhead',
     neverAborts: true,
+    checkAttempt(_run, _attempt, hasPassed) {
+      if (!hasPassed && !freeSlots() && queued >= queue) throw new BulkheadFullError();
+    },
     async wrapAttempt(run, attempt, next) {
       const ticket: Ticket = { holdsSlot: false };
       let end: AttemptEnd | undefined;
@@ -128,6 +141,7 @@ export function bulkhead(options: BulkheadOptions): Bulkhead {
         else if (ticket.holdsSlot) abandoned.set(ticket, clock.now());
         advance();
       });
+      const unwatch = watchRequest({ onPulse: advance, onLost: () => forget(ticket) });
       try {
         if (!end) {
           if (freeSlots()) take(ticket);
@@ -137,10 +151,12 @@ export function bulkhead(options: BulkheadOptions): Bulkhead {
         if (end) throw contentOf(end.outcome);
         return await next();
       } finally {
+        unwatch?.();
         release(ticket);
         advance();
       }
     },
     allowCopy: () => freeSlots() > 0,
+    isInForce: () => freeSlots() < limit,
   };
 }

@@ -1,4 +1,5 @@
 import { systemClock } from '../engine/clock';
+import { quietly } from '../values/quietly';
 
 /*
  * In workerd, the runtime of Cloudflare Workers, a plugin at module scope serves many requests, and each request has
@@ -30,7 +31,7 @@ const isWorkerd = (): boolean => 'WebSocketPair' in globalThis;
 /** In workerd, watches the current request until the function that this gives is called. Elsewhere it does nothing. */
 export function watchRequest(claim: Claim): (() => void) | undefined {
   if (!isWorkerd()) return undefined;
-  let cancelTimer: () => void;
+  let cancelTimer: (() => void) | undefined;
   const sign = (): void => {
     lastSigns.delete(claim);
     lastSigns.set(claim, performance.now());
@@ -41,9 +42,10 @@ export function watchRequest(claim: Claim): (() => void) | undefined {
     dropLostClaims();
     claim.onPulse?.();
   };
-  sign();
+  // Outside any request, as while a module loads, timers are not allowed.
+  quietly(sign);
   return () => {
-    cancelTimer();
+    cancelTimer?.();
     lastSigns.delete(claim);
   };
 }

@@ -1,4 +1,4 @@
-import type { Decider, DeciderOutcome } from '../engine/decisions';
+import { stop, type Decider, type DeciderOutcome } from '../engine/decisions';
 import { Execution } from '../engine/execution';
 import type { PluginRun } from '../engine/plugin';
 import { contentOf } from '../engine/records';
@@ -21,8 +21,6 @@ export type SharedDecider<Args extends unknown[], Result> = <A extends Args, R e
 ) => Awaitable<DeciderOutcome<A, R>>;
 
 const SETTLE: DeciderOutcome = Object.freeze({ retry: false });
-
-const stop = (reason: string): DeciderOutcome => ({ retry: false, reason });
 
 /**
  * The default decider, which `.with(options)` builds. A custom decider can handle its one special case and

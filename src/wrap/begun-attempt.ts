@@ -1,5 +1,4 @@
-import { LiveAttempt } from '../engine/attempt';
-import type { Task } from '../engine/execution';
+import type { LiveAttempt, Task } from '../engine/attempt';
 import type { Plugin } from '../engine/plugin';
 import type { Policy } from '../engine/policy';
 
@@ -11,7 +10,7 @@ export function withBegunAttempt(policy: Policy, task: Task): [Policy, Task] {
   let reachedTask = false;
   let bypass: Promise<unknown> | undefined;
   const begun: Plugin = {
-    beforeAttempt(_run, attempt) {
+    checkAttempt(_run, attempt) {
       if (attempt.number === 1) (attempt as LiveAttempt).markStarted();
     },
     wrapAttempt(run, attempt, next) {

@@ -43,7 +43,7 @@ export async function activate(
       resumeRun(run, records, omitted);
       next();
     },
-    beforeAttempt(run, attempt) {
+    checkAttempt(run, attempt) {
       run.onAttemptEnd(attempt, ({ outcome, started, abandoned }) => {
         if (abandoned || !('error' in outcome)) return;
         // A refusal from within the processor may have come after some of the work.

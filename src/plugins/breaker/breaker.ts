@@ -144,6 +144,8 @@ export function circuitBreaker(options: BreakerOptions = {}): CircuitBreaker {
     return failed ? 'failure' : 'success';
   }
 
+  const refusal = (run: PluginRun): Error => new CircuitOpenError(circuit.cooldownLeft, lastErrorOf(run));
+
   return {
     get state() {
       return circuit.state;
@@ -151,14 +153,19 @@ export function circuitBreaker(options: BreakerOptions = {}): CircuitBreaker {
     neverAborts: true,
     open: () => decideForAll(cooldown),
     reset: () => decideForAll('closed'),
+    checkAttempt(run, _attempt, hasPassed) {
+      pool?.touch();
+      if (hasPassed ? circuit.state === 'open' : circuit.isRefusing) throw refusal(run);
+    },
     wrapAttempt(run, attempt, next) {
       pool?.touch();
       const report = circuit.admit();
-      if (!report) throw new CircuitOpenError(circuit.cooldownLeft, lastErrorOf(run));
+      if (!report) throw refusal(run);
       run.onAttemptEnd(attempt, (end) => report(healthOf(run, end)));
       return next();
     },
     allowCopy: () => circuit.state === 'closed',
+    isInForce: () => circuit.state === 'open' || rule.hasRecentFailures,
     ...(pool && { dispose: () => pool.leave() }),
   };
 }

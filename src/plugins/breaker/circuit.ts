@@ -55,13 +55,19 @@ export class Circuit {
     return this.#state === 'open' ? Math.max(0, toMilliseconds(this.#until - this.#now())) : 0;
   }
 
+  /** Whether it would refuse a further attempt now. */
+  get isRefusing(): boolean {
+    const state = this.state;
+    return state === 'open' || (state === 'half-open' && this.#spell.admitted >= this.#settings.probes);
+  }
+
   /** Asks to make an attempt. If it may, gives the function to report to, once. */
   admit(): ((health: Health) => void) | undefined {
+    if (this.isRefusing) return undefined;
     const { probes, cooldown, rule } = this.#settings;
-    const state = this.state;
+    const state = this.#state;
     const round = this.#round;
     const spell = this.#spell;
-    if (state === 'open' || (state === 'half-open' && spell.admitted >= probes)) return undefined;
     if (state === 'half-open') {
       spell.admitted++;
       this.#until = this.#now() + toNanoseconds(Math.max(cooldown, PROBE_PATIENCE));

@@ -44,6 +44,11 @@ export class TripRule {
     return isLongStreak || exceedsRate(this.settings, this.#attempts.total, this.#failures.total);
   }
 
+  /** Whether failures within `window` still count towards `failureRate`. */
+  get hasRecentFailures(): boolean {
+    return this.#failures.total > 0;
+  }
+
   /** Notes that the circuit has opened on this evidence, or after a failed probe. */
   markTripped(): void {
     this.#hasTripped = true;

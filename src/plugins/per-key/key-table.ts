@@ -9,11 +9,18 @@ export interface Entry {
   readonly plugins: readonly Plugin[];
   /** How many runs are using it. */
   users: number;
-  /** While no run is: since when, and its place among the unused ones. */
+  /** While no run is: since when, and its place among the unused or the spared ones. */
   unused?: { since: number; place: Link<Entry> } | undefined;
 }
 
-/** The plugins of each key, for as long as the key is in use or has lately been. */
+/** How often to look whether the state of an idle key has stopped being in force. */
+const RECHECK = 1000;
+
+export function isInForce({ plugins }: Entry): boolean {
+  return plugins.some((plugin) => quietly(() => plugin.isInForce?.()));
+}
+
+/** The plugins of each key, for as long as the key is in use, has lately been, or has state in force. */
 export class KeyTable {
   readonly #idle: number;
   readonly #max: number;
@@ -22,6 +29,9 @@ export class KeyTable {
   readonly #entries = new Map<string, Entry>();
   /** The entries that no run is using, oldest first. */
   readonly #unused = createRing<Entry>();
+  /** Those that would have been dropped if their state had not been in force, oldest first. */
+  readonly #spared = createRing<Entry>();
+  #recheckAt = 0;
   /** Whether a plugin does work in the background, which must end even if no further call comes. */
   #needsTimer = false;
   #cancelTimer: (() => void) | undefined;
@@ -52,18 +62,38 @@ export class KeyTable {
     this.#sweep();
   }
 
+  entries(): Entry[] {
+    this.#sweep();
+    return [...this.#entries.values()];
+  }
+
   clear(): void {
-    membersOf(this.#unused).forEach((entry) => this.#forget(entry));
+    for (const entry of this.#entries.values()) if (entry.unused) this.#forget(entry);
     this.#cancelTimer?.();
     this.#cancelTimer = undefined;
   }
 
   #sweep(): void {
-    for (let oldest = this.#unused.newer.item; oldest; oldest = this.#unused.newer.item) {
-      const left = oldest.unused!.since + this.#idle - this.#now();
-      if (left > 0 && this.#entries.size <= this.#max) return this.#sweepIn(left);
-      this.#forget(oldest);
+    const now = this.#now();
+    const isFull = (): boolean => this.#entries.size > this.#max;
+    if (now >= this.#recheckAt) {
+      this.#recheckAt = now + RECHECK;
+      for (const entry of membersOf(this.#spared)) if (!isInForce(entry)) this.#forget(entry);
     }
+    let oldest: Entry | undefined;
+    while ((oldest = this.#unused.newer.item) && (isFull() || oldest.unused!.since + this.#idle <= now)) {
+      if (isInForce(oldest)) this.#spare(oldest);
+      else this.#forget(oldest);
+    }
+    while (isFull() && this.#spared.newer.item) this.#forget(this.#spared.newer.item);
+
+    const idleAt = oldest ? oldest.unused!.since + this.#idle : Infinity;
+    this.#sweepIn(Math.min(idleAt, this.#spared.newer.item ? this.#recheckAt : Infinity) - now);
+  }
+
+  #spare(entry: Entry): void {
+    leave(entry.unused!.place);
+    entry.unused!.place = join(this.#spared, entry);
   }
 
   #sweepIn(ms: number): void {
