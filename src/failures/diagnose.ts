@@ -1,79 +1,75 @@
 import { contentOf, type ExecutionRecord } from '../engine/records';
 import { runOf } from '../engine/registry';
 import { read } from '../values/read';
-import { causeOf } from './causes';
-import { factsOf, type Facts } from './facts';
-import { FAMILIES, HTTP_FAMILIES } from './families/index';
+import type { Facts } from './facts';
 import { firstVerdict } from './family';
-import { headersOf } from './headers';
 import { reasonToStop } from './permanent';
 import { wasRedirected } from './redirect';
-import { statedStatus } from './stated-status';
-import { statusOf, verdictOfStatus } from './status';
+import { verdictOfStatus } from './status';
+import { tablesFor } from './tables';
 import { VERDICTS, type Diagnosis } from './verdicts';
 
 /** Bounds the walk through causes, which may be cyclic or endless. */
 const MOST_ERRORS = 100;
 
-/** What an error or a response means, or `undefined` if no family knows it. It never throws. */
+/**
+ * What an error or a response means, or `undefined` if no family knows it. It never throws. It brings only fetch's
+ * tables into a bundle: see `tables.ts`.
+ */
 export function diagnose(error: unknown): Diagnosis | undefined {
   const stop = reasonToStop(error);
   if (stop) return stop === 'permanent' ? VERDICTS.rejected : VERDICTS.refused;
-  const diagnosis = diagnoseOne(error, { left: MOST_ERRORS });
+  const diagnosis = diagnoseOne(error);
   // This library's own retries are like an SDK's: an earlier attempt may have done the work.
-  const mayBeDone = (record: ExecutionRecord): boolean =>
-    !diagnoseOne(contentOf(record), { left: MOST_ERRORS })?.undone;
+  const mayBeDone = (record: ExecutionRecord): boolean => !diagnoseOne(contentOf(record))?.undone;
   return diagnosis?.undone && runOf(error)?.executions.some(mayBeDone)
     ? { ...diagnosis, undone: false }
     : diagnosis;
 }
 
+/** `isTransient`, without the tables that it brings. */
+export function isTransient(error: unknown, options?: { idempotent?: boolean | undefined }): boolean {
+  const diagnosis = diagnose(error);
+  return !!diagnosis?.transient && (diagnosis.undone || read(options, 'idempotent') !== false);
+}
+
 /** Goes through an error and its causes from the outside in. The first that it recognises decides. */
-function diagnoseOne(error: unknown, visits: { left: number }): Diagnosis | undefined {
+function diagnoseOne(error: unknown, visits = { left: MOST_ERRORS }): Diagnosis | undefined {
   if (Object(error) !== error || visits.left-- <= 0) return undefined;
-  const facts = factsOf(error);
+  const tables = tablesFor(error);
+  const facts = tables.factsOf(error);
+  const { status, stated } = facts;
+  const isHttp = status >= 400;
   // An HTTP error that quotes a network's or a database's code is about the server's trouble, not this request's.
-  const families = (facts.status ? HTTP_FAMILIES : FAMILIES).filter((family) => family.owns?.(facts) ?? true);
-  const byRules = (list: 'rules' | 'fallbacks'): Diagnosis | undefined => {
-    const verdict = firstVerdict(
+  const families = (isHttp ? tables.httpFamilies : tables.families).filter(
+    (family) => family.owns?.(facts) ?? true,
+  );
+  const byRules = (list: 'rules' | 'fallbacks'): Diagnosis | undefined =>
+    firstVerdict(
       families.flatMap((family) => family[list] ?? []),
       facts,
     );
-    return verdict && VERDICTS[verdict];
-  };
 
   // Node copies the first member's code onto an AggregateError, so the members come first.
-  const found =
+  const found: Diagnosis | undefined =
     diagnoseMembers(facts, visits) ??
     byRules('rules') ??
-    (facts.status ? VERDICTS[verdictOfStatus(facts.status)] : diagnoseOne(causeOf(error), visits)) ??
+    (isHttp ? VERDICTS[verdictOfStatus(status)] : diagnoseOne(facts.cause, visits)) ??
     byRules('fallbacks');
-  const diagnosis = facts.status
-    ? { ...found!, status: facts.status }
-    : withStatedStatus(found, facts, visits);
+  const diagnosis = isHttp ? { ...found!, status } : (found ?? diagnoseOne(stated, visits));
 
-  const advice = adviceOfServer(error);
-  if (advice === false) return { ...(diagnosis ?? VERDICTS.lasting), transient: false, undone: false };
-  if (advice && diagnosis?.transient !== true) return { ...(diagnosis ?? VERDICTS.passing), transient: true };
+  // A header that came with a 200 says nothing of what went wrong later, in the body.
+  const advice = isHttp || !status ? adviceOfServer(facts) : undefined;
+  if (advice !== undefined && advice !== diagnosis?.transient) {
+    return { ...(diagnosis ?? VERDICTS.passing), transient: advice, undone: false };
+  }
   const isDoubtful =
-    diagnosis?.undone && (wasRedirected(error) || families.some((family) => family.sentBefore?.(facts)));
+    diagnosis?.undone &&
+    // A message may be about any request, or about the last of several.
+    ((stated && stated.status !== found?.status) ||
+      wasRedirected(error) ||
+      families.some((family) => family.sentBefore?.(facts)));
   return isDoubtful ? { ...diagnosis, undone: false } : diagnosis;
-}
-
-/**
- * A status that only the message states is the last resort. It never shows that the work was not done, as the message
- * may be about any request, or about the last of several.
- */
-function withStatedStatus(
-  found: Diagnosis | undefined,
-  { message }: Facts,
-  visits: { left: number },
-): Diagnosis | undefined {
-  const status = statedStatus(message);
-  if (!status || status === found?.status) return found;
-  // Many messages go on to quote the body.
-  const stated = found ?? diagnoseOne({ status, message, error: /\{.*/s.exec(message)?.[0] }, visits);
-  return stated && { ...stated, undone: false };
 }
 
 function diagnoseMembers({ error, name }: Facts, visits: { left: number }): Diagnosis | undefined {
@@ -87,10 +83,8 @@ function diagnoseMembers({ error, name }: Facts, visits: { left: number }): Diag
 }
 
 /** Whether the server itself said to retry this failure, or not to. */
-function adviceOfServer(error: unknown): boolean | undefined {
-  // A header that came with a 200 says nothing of what went wrong later, in the body.
-  if ((statusOf(error) ?? 400) < 400) return undefined;
-  for (const headers of headersOf(error)) {
+function adviceOfServer(facts: Facts): boolean | undefined {
+  for (const headers of facts.headers) {
     const word = (headers.get('x-should-retry') ?? headers.get('stripe-should-retry'))?.toLowerCase();
     if (word === 'true' || word === 'false') return word === 'true';
     // gRPC takes a pushback that is negative or unreadable to mean "do not retry".

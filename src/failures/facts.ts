@@ -1,61 +1,53 @@
-import { quietly } from '../values/quietly';
-import { read, readOwn, readText } from '../values/read';
-import { statusOf } from './status';
+import { read, readText } from '../values/read';
+import { headersOf, type HeaderMap } from './headers';
+import { plainStatusOf } from './status';
 
-/** What can be read from one error or response, leaving its causes aside. */
+/** What can be read from one error or response, leaving aside what its causes hold. */
 export interface Facts {
   readonly error: unknown;
   readonly name: string;
   /** Its first part, as a message may quote a whole document. */
   readonly message: string;
-  /** Its name, its class's name, and the codes and types that it or its response body gives. */
+  /** Its name, and the codes and types that it or its response body gives. */
   readonly codes: readonly string[];
-  /** The HTTP status, if that is 400 or more. */
-  readonly status: number | undefined;
+  /** The HTTP status. It is below 400 where the failure came later, in the body, and 0 if there is none. */
+  readonly status: number;
+  readonly headers: readonly HeaderMap[];
+  /** The `error` object of a JSON response, or the whole of one that has none. */
+  readonly body: unknown;
+  /** The error underneath. */
+  readonly cause: unknown;
+  /** An error with the status that only this one's message states, and with the body that it quotes. */
+  readonly stated?: { status: number } | undefined;
 }
 
-const LONGEST_MESSAGE = 2000;
-const LONGEST_BODY = 100_000;
+/** Where `retryFetch` notes what it saw of a response's body, for either copy of the library. */
+export const SEEN: unique symbol = /* @__PURE__ */ Symbol.for('nthchance.seen');
 
-export function factsOf(error: unknown): Facts {
+const LONGEST_MESSAGE = 2000;
+
+/** The facts of what fetch gives or throws. Other clients keep the body and the status in places of their own. */
+export function factsOf(
+  error: unknown,
+  json: unknown = read(error, SEEN, 'json'),
+  status: number = plainStatusOf(error) ?? 0,
+): Facts {
+  // Google's streaming methods put the error in an array.
+  const inner = read(json, 'error') ?? read(json, 0, 'error');
+  const body = Object(inner) === inner ? inner : json;
   const name = readText(error, 'name');
-  const body = errorBodyOf(error);
-  const status = statusOf(error) ?? 0;
-  const codes = [
-    name,
-    readText(error, 'constructor', 'name'),
-    ...['code', 'type', 'codeName', 'errorCode', 'originalCode'].map((key) => readText(error, key)),
-    ...['code', 'type', 'status'].map((key) => readText(body, key)),
-    ...[error, body, read(error, 'cause')].flatMap((owner) =>
-      ['reason', 'type'].map((key) => readText(owner, 'errors', 0, key)),
-    ),
-  ];
   return {
     error,
     name,
     message: readText(error, 'message').slice(0, LONGEST_MESSAGE),
-    codes: codes.filter(Boolean),
-    status: status >= 400 ? status : undefined,
+    codes: [name, ...[error, body].flatMap(codesOf)],
+    status,
+    headers: headersOf(error),
+    body,
+    cause: read(error, 'cause'),
   };
 }
 
-/** The `error` object of a JSON response, wherever the client keeps it, parsed or not. */
-export function errorBodyOf(error: unknown): unknown {
-  const response = read(error, 'response');
-  const places = [
-    read(error, 'error'), // OpenAI, Anthropic
-    read(error, 'responseBody'), // Vercel's ai
-    readOwn(response, 'data'), // axios, gaxios. node-fetch warns if its inherited `data` is read.
-    readOwn(response, '_data'), // ofetch
-    readOwn(response, 'body') ?? readOwn(response, '_body'), // got, superagent
-    read(error, 'message'), // Google GenAI
-  ];
-  const body = places.map(parsed).find((place) => Object(place) === place);
-  return read(body, 'error') ?? body;
-}
-
-function parsed(body: unknown): unknown {
-  if (typeof body !== 'string') return body;
-  const isJson = body.length <= LONGEST_BODY && body.trimStart().startsWith('{');
-  return isJson ? quietly(() => JSON.parse(body) as unknown) : undefined;
+function codesOf(owner: unknown): string[] {
+  return [['code'], ['type'], ['status'], ['errors', 0, 'reason']].map((path) => readText(owner, ...path));
 }

@@ -1,5 +1,5 @@
 import type { Facts } from './facts';
-import type { Verdict } from './verdicts';
+import { VERDICTS, type Diagnosis, type Verdict } from './verdicts';
 
 /** One of the error's codes or names, a pattern for its message, or any other test. */
 type Match = string | RegExp | ((facts: Facts) => boolean);
@@ -19,12 +19,15 @@ export interface Family {
   readonly wraps?: readonly (readonly string[])[];
   /** Whether the request may have been sent before the try that failed, as by the client's own retries. */
   readonly sentBefore?: (facts: Facts) => boolean;
+  /** The wait in milliseconds that the error names outside its headers. It is asked about every error. */
+  readonly hint?: (facts: Facts) => number | undefined;
 }
 
-export function firstVerdict(rules: readonly Rule[], facts: Facts): Verdict | undefined {
+export function firstVerdict(rules: readonly Rule[], facts: Facts): Diagnosis | undefined {
   const holds = (match: Match): boolean => {
     if (typeof match === 'string') return facts.codes.includes(match);
     return typeof match === 'function' ? match(facts) : match.test(facts.message);
   };
-  return rules.find(([, ...matches]) => matches.some(holds))?.[0];
+  const rule = rules.find(([, ...matches]) => matches.some(holds));
+  return rule && VERDICTS[rule[0]];
 }

@@ -6,11 +6,22 @@ const STATUS_PATHS = [
   ['statusCode'], // node:http, undici, Stripe, AWS v2
   ['response', 'status'], // axios, ky
   ['response', 'statusCode'], // got
+];
+
+const SDK_STATUS_PATHS = [
   ['$metadata', 'httpStatusCode'], // AWS v3
 ];
 
 const isStatus = (value: unknown): value is number =>
   Number.isInteger(value) && (value as number) >= 100 && (value as number) < 600;
+
+const statusAt = (value: unknown, paths: string[][]): number | undefined =>
+  paths.map((path) => read(value, ...path)).find(isStatus);
+
+/** The HTTP status of a response, or of the error of a plain HTTP client. */
+export function plainStatusOf(value: unknown): number | undefined {
+  return statusAt(value, STATUS_PATHS);
+}
 
 /** The HTTP status of a response or an error, wherever common clients keep it. */
 export function statusOf(value: unknown): number | undefined {
@@ -18,10 +29,8 @@ export function statusOf(value: unknown): number | undefined {
   if (read(value, 'name') === 'HttpError' && !read(value, 'response') && read(value, 'cause')) {
     return undefined;
   }
-  for (const path of STATUS_PATHS) {
-    const status = read(value, ...path);
-    if (isStatus(status)) return status;
-  }
+  const status = plainStatusOf(value) ?? statusAt(value, SDK_STATUS_PATHS);
+  if (status) return status;
   // The MCP SDK and Google's older clients keep it in `code`. In other errors that number may be anything.
   const code = read(value, 'code');
   if (!isStatus(code) || code < 400) return undefined;

@@ -34,3 +34,7 @@ export const VERDICTS = {
 } as const satisfies Record<string, Diagnosis>;
 
 export type Verdict = keyof typeof VERDICTS;
+
+export function countsAgainstService(ending: Ending): boolean {
+  return ending === 'failed' || ending === 'throttled';
+}

@@ -1,9 +1,12 @@
-import type { Outcome } from '../engine/records';
+import { contentOf, type Outcome } from '../engine/records';
 import type { Run } from '../engine/run';
-import { countsAgainstService, judge } from '../failures/judge';
+import { diagnose, isTransient } from '../failures/diagnose';
+import { ALL_TABLES } from '../failures/families/index';
+import { findHint } from '../failures/hint';
 import { wasRedirected } from '../failures/redirect';
-import { statusOf } from '../failures/status';
-import { isTransient, transient } from '../failures/transient';
+import { plainStatusOf } from '../failures/status';
+import { bringing } from '../failures/tables';
+import { countsAgainstService } from '../failures/verdicts';
 import { buildDecider, type BuiltInDecider, type SharedDecider } from '../policy/backoff-decider';
 import { backoffRules, type BackoffOptions } from '../policy/backoff-options';
 import { checkOptions } from '../values/check';
@@ -18,12 +21,14 @@ export function isIdempotentMethod(method: string): boolean {
 
 /** For plugins: a 503 is a failure and a 404 is not, whether the client returns it or throws it. */
 export function isHttpFailure(outcome: Outcome): boolean {
-  return countsAgainstService(judge(outcome));
+  const content = contentOf(outcome);
+  const hasFailed = 'error' in outcome || (plainStatusOf(content) ?? 0) >= 400;
+  return hasFailed && countsAgainstService(diagnose(content)?.ending ?? 'failed');
 }
 
 /** fetch returns these. axios throws them, unless `validateStatus` calls them a success. */
 function isRejection(value: unknown): boolean {
-  return read(value, 'ok') === false && (statusOf(value) ?? 0) >= 400;
+  return read(value, 'ok') === false && (plainStatusOf(value) ?? 0) >= 400;
 }
 
 /**
@@ -33,7 +38,10 @@ function isRejection(value: unknown): boolean {
 export function httpDecider<Args extends unknown[] = unknown[], Result = unknown>(
   options: BackoffOptions<Args, Result> = {},
 ): SharedDecider<Args, Result> {
-  return buildHttpDecider(checkOptions(options, backoffRules) as BackoffOptions) as never;
+  return bringing(
+    ALL_TABLES,
+    buildHttpDecider(checkOptions(options, backoffRules) as BackoffOptions),
+  ) as never;
 }
 
 export function buildHttpDecider({
@@ -43,7 +51,8 @@ export function buildHttpDecider({
 }: BackoffOptions): BuiltInDecider {
   const isWorthRetrying = retryIf === isTransient ? isSafeAndTransient : retryIf;
   const backoff = buildDecider({
-    ...transient,
+    delayHint: findHint,
+    jitter: 'full',
     delayMultiplier: 250,
     ...options,
     retryIf: isWorthRetrying,

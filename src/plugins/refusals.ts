@@ -1,6 +1,6 @@
 import type { PluginRun } from '../engine/plugin';
 import { registry } from '../engine/registry';
-import { judge } from '../failures/judge';
+import { diagnose } from '../failures/diagnose';
 import { read } from '../values/read';
 
 /** A circuit breaker refused the attempt. `cause` is the call's previous error, if it had one. */
@@ -44,6 +44,6 @@ export class ThrottledError extends Error {
 /** The `cause` for a refusal. Never an earlier refusal: a run that is refused for hours would chain them all. */
 export function lastErrorOf({ last }: PluginRun): { cause: unknown } | undefined {
   if (!last || !('error' in last)) return undefined;
-  const cause = judge(last) === 'never-started' ? read(last.error, 'cause') : last.error;
+  const cause = diagnose(last.error)?.ending === 'never-started' ? read(last.error, 'cause') : last.error;
   return cause === undefined ? undefined : { cause };
 }

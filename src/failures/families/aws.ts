@@ -1,5 +1,6 @@
 import { read } from '../../values/read';
 import type { Family } from '../family';
+import { inSeconds } from '../seconds';
 
 /** The AWS SDK, which names an error in `name` (v3) or in `code` (v2). */
 // prettier-ignore
@@ -19,4 +20,5 @@ export const aws: Family = {
   // S3 can report this in the body of a 200.
   fallbacks: [['passing', ({ error, name }) => name === 'InternalError' && !!read(error, '$metadata')]],
   sentBefore: ({ error }) => (read(error, '$metadata', 'attempts') ?? 1) !== 1,
+  hint: ({ error }) => inSeconds(read(error, 'retryAfterSeconds')),
 };

@@ -3,9 +3,12 @@ import type { Family } from '../family';
 
 const BEFORE_CONNECTING = ['lookup', 'connect', 'secureConnect'];
 
-/** What axios, got, superagent and node-fetch add to the errors of the network beneath them. */
+/** What axios, got and superagent add to the errors of the network beneath them. */
 export const httpClients: Family = {
   rules: [
+    ['cancelled', 'CanceledError', 'CancelError', 'ERR_CANCELED', 'ERR_ABORTED', 'AbortReadError'],
+    // superagent. gRPC's status of the same name is a conflict.
+    ['cancelled', ({ error }) => read(error, 'code') === 'ABORTED'],
     [
       'undone',
       ({ error, name }) => name === 'TimeoutError' && BEFORE_CONNECTING.includes(readText(error, 'event')),
@@ -14,8 +17,6 @@ export const httpClients: Family = {
       'passing',
       ({ codes, message }) => codes.includes('ERR_BAD_RESPONSE') && message === 'stream has been aborted',
     ],
-    // node-fetch 2
-    ['passing', 'request-timeout', 'body-timeout'],
   ],
   // axios in a browser
   fallbacks: [['passing', ({ error, codes }) => codes.includes('ERR_NETWORK') && !read(error, 'cause')]],

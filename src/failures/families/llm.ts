@@ -5,9 +5,7 @@ import type { Family } from '../family';
 // prettier-ignore
 export const llm: Family = {
   rules: [
-    // These come as a 429, but no wait refills an empty account.
-    ['rejected', 'insufficient_quota', 'billing_hard_limit_reached', 'billing_not_active', 'billing_error',
-      /^429 Request too large for /],
+    ['cancelled', 'APIUserAbortError', /^Request was aborted\.$/],
     // Class names do not survive a minifier, so the messages are here too.
     ['passing', 'APIConnectionTimeoutError', /^Request timed out\.$/, /^MCP error -32000: Connection closed$/,
       // The code alone will not do: the MCP SDK gives it to aborted requests too.

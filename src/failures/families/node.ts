@@ -1,4 +1,4 @@
-import { read, readText } from '../../values/read';
+import { readText } from '../../values/read';
 import type { Facts } from '../facts';
 import type { Family } from '../family';
 
@@ -31,10 +31,5 @@ export const node: Family = {
       'UND_ERR_SOCKET', 'UND_ERR_HEADERS_TIMEOUT', 'UND_ERR_BODY_TIMEOUT', 'UND_ERR_RES_CONTENT_LENGTH_MISMATCH',
       // Too many open files, or one that is in use
       'EMFILE', 'ENFILE', 'EBUSY', 'EAGAIN'],
-  ],
-  // A number in `code` may be an HTTP status or anything else, so it never shows that the work was not done.
-  fallbacks: [
-    ['overloaded', ({ error }) => read(error, 'code') === 429],
-    ['passing', ({ error }) => [408, 500, 502, 503, 504].includes(read(error, 'code') as number)],
   ],
 };

@@ -4,6 +4,9 @@ import type { Family } from '../family';
 // prettier-ignore
 export const redis: Family = {
   rules: [
+    ['cancelled', /^The command was aborted$/],
+    // A BullMQ job's attempt whose worker died
+    ['passing', 'WorkerLostError'],
     // A script may have written before it met the trouble.
     ['passing', /^(READONLY|LOADING|CLUSTERDOWN|TRYAGAIN|MASTERDOWN) .* script: /],
     // The server would not run the command, as in a failover.

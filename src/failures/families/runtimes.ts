@@ -38,6 +38,8 @@ export const runtimes: Family = {
       (facts) => denoDetail(facts).startsWith('(Connect)'),
     ],
     ['passing', 'ConnectionClosed', /^Network connection lost\.$/, (facts) => denoDetail(facts) !== ''],
+    // node-fetch 2
+    ['passing', 'request-timeout', 'body-timeout'],
   ],
   fallbacks: [['passing', isFailedFetch]],
 };

@@ -1,4 +1,6 @@
+import { read, readOwn } from '../../values/read';
 import type { Family } from '../family';
+import { inSeconds } from '../seconds';
 
 /** Slack's Web API, which answers most errors with a 200 whose body names them. */
 export const slack: Family = {
@@ -10,4 +12,11 @@ export const slack: Family = {
     ['rejected', 'slack_webapi_platform_error'],
   ],
   wraps: [['original']],
+  hint: ({ error, codes, message }) =>
+    inSeconds(
+      codes.includes('slack_webapi_rate_limited_error')
+        ? read(error, 'retryAfter')
+        : (read(readOwn(error, 'data'), 'response_metadata', 'retryAfter') ??
+            /^A rate limit was exceeded .*retry-after: (\d+)\)$/.exec(message)?.[1]),
+    ),
 };

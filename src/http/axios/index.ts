@@ -9,6 +9,8 @@ import type { Decider } from '../../engine/decisions';
 import type { PluginRun } from '../../engine/plugin';
 import { contentOf } from '../../engine/records';
 import { remember } from '../../engine/registry';
+import { ALL_TABLES } from '../../failures/families/index';
+import { bringing } from '../../failures/tables';
 import { check, isFunction } from '../../values/check';
 import { read } from '../../values/read';
 import { startExchange } from '../exchange';
@@ -31,7 +33,7 @@ declare module 'axios' {
 
 type AdapterChoice = InternalAxiosRequestConfig['adapter'];
 
-const rules = httpRulesWith({});
+const rules = bringing(ALL_TABLES, httpRulesWith({}));
 
 /** Marks a retrying adapter, for either copy of the library. */
 const RETRYING = Symbol.for('nthchance.axios.retrying');

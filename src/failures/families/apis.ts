@@ -1,0 +1,32 @@
+import { clientTables } from '../client-facts';
+import type { Family } from '../family';
+import { aborts } from './aborts';
+import { aws } from './aws';
+import { azure } from './azure';
+import { github } from './github';
+import { google } from './google';
+import { grpc } from './grpc';
+import { httpClients } from './http-clients';
+import { llm } from './llm';
+import { node } from './node';
+import { numbers } from './numbers';
+import { refusals } from './refusals';
+import { runtimes } from './runtimes';
+import { slack } from './slack';
+import { stripe } from './stripe';
+
+/** The families of APIs over HTTP, whose word comes before a status. */
+export const HTTP_APIS: readonly Family[] = [
+  aborts,
+  refusals,
+  llm,
+  aws,
+  google,
+  stripe,
+  github,
+  slack,
+  httpClients,
+];
+
+/** The network, and the SDKs of APIs that have rate limits. */
+export const API_TABLES = /* @__PURE__ */ clientTables(HTTP_APIS, [azure, grpc, node, numbers, runtimes]);

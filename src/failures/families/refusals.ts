@@ -1,0 +1,37 @@
+import { read, readText } from '../../values/read';
+import type { Facts } from '../facts';
+import type { Family } from '../family';
+import { parseDuration } from '../quota-reset';
+import { inSeconds } from '../seconds';
+
+/** GitHub, and any other API that throttles with a 403, says so or says when to come back. */
+function isRateLimit({ status, message, body, headers }: Facts): boolean {
+  return (
+    status === 403 &&
+    (/secondary rate limit|API rate limit exceeded/i.test(message + readText(body, 'message')) ||
+      headers.some((map) => map.has('retry-after') || map.get('x-ratelimit-remaining') === '0'))
+  );
+}
+
+/** The `retryDelay` of Google's `RetryInfo`, which is one of an error's details. */
+export function retryDelayIn(details: unknown): unknown {
+  return Array.from({ length: 9 }, (_, index) => read(details, index, 'retryDelay')).find(Boolean);
+}
+
+/** Refusals whose status misleads, as their body or headers show. They are the same through any client. */
+// prettier-ignore
+export const refusals: Family = {
+  rules: [
+    // OpenAI and its kin send these as a 429, but no wait refills an empty account or shrinks a request.
+    ['rejected', 'insufficient_quota', 'billing_hard_limit_reached', 'billing_not_active', 'billing_error',
+      ({ message, body }) => /^(429 )?Request too large for /.test(readText(body, 'message') || message),
+      'dailyLimitExceeded'], // Google
+    // Many of Google's APIs throttle with a 403.
+    ['throttled', 'rateLimitExceeded', 'userRateLimitExceeded', isRateLimit],
+  ],
+  hint({ body }) {
+    const delay = retryDelayIn(read(body, 'details'));
+    // Google's, or else Telegram's
+    return typeof delay === 'string' ? parseDuration(delay) : inSeconds(read(body, 'parameters', 'retry_after'));
+  },
+};
