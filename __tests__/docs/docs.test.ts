@@ -11,12 +11,16 @@ const pages = [
 ];
 const textOf = (page) => readFileSync(join(root, page), 'utf8');
 
-test('every example compiles and runs', async () => {
+test('every example compiles and runs, and the README shows what its first one prints', async () => {
   const printed = await inNode(
     `import { runExamples } from './__tests__/docs/examples.js';
      console.log(JSON.stringify(await runExamples('.scratch/docs')));`,
   );
   expect(Object.keys(printed).length).toBeGreaterThan(20);
+
+  const withoutTimes = (text) => text.replace(/[\d.]+ m?s\b/g, 'TIME').replace(/ +/g, ' ');
+  const [, timeline] = /^```text\n(.*?)^```/ms.exec(textOf('README.md'))!;
+  expect(withoutTimes(printed['README-1'])).toBe(withoutTimes(timeline));
 }, 120_000);
 
 test.each(pages)('the links in %s lead somewhere', (page) => {

@@ -5,16 +5,27 @@ import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 
 const visited = new Set<string | undefined>();
+let lookups = 0;
 const server = createServer(({ url, headers }, response) => {
   const send = (status: number, body: unknown) =>
     response
       .writeHead(status, { 'content-type': 'application/json', connection: 'close' })
       .end(JSON.stringify(body));
   if (url === '/private') send(headers.authorization === 'Bearer fresh' ? 200 : 401, {});
-  else if (url === '/events') {
+  else if (url === '/locked' && !visited.has(url)) {
+    visited.add(url);
+    send(409, { code: 'TRY_AGAIN' });
+  } else if (url === '/events') {
     const id = Number(headers['last-event-id']) + 1;
     response.writeHead(200, { connection: 'close' }).end(`: hello\n\nid: ${id}\ndata: news\n\n`);
-  } else if (url!.startsWith('/down') || (!url!.startsWith('/up') && visited.size < visited.add(url).size)) {
+  } else if (url === '/api/users/42' && ++lookups < 3) {
+    // The story of the README's timeline.
+    if (lookups === 1) response.destroy();
+    else send(503, {});
+  } else if (
+    url!.startsWith('/down') ||
+    (!/^\/(up|api)/.test(url!) && visited.size < visited.add(url).size)
+  ) {
     send(503, {});
   } else send(200, { id: 42, name: 'Ada', choices: [] });
 });
@@ -42,6 +53,10 @@ const world = {
   chargeCard: (cents: number): Promise<number> => Promise.reject(Object.assign(httpError(500), { cents })),
   listOrders: async (token: string) => (token === 'fresh' ? ['tea'] : Promise.reject(httpError(401))),
   refreshToken,
+  providers: [
+    { complete: (): Promise<string> => Promise.reject(httpError(503)) },
+    { complete: async (prompt: string) => prompt },
+  ],
   renewToken: async (expired: string) => expired.replace('stale', 'fresh'),
   writeBatch: async (items: string[]) => ({ unprocessed: items.slice(1) }),
   listenUntilClosed: flaky('listenUntilClosed', (signal: AbortSignal) => signal.aborted),
@@ -65,6 +80,7 @@ declare global {
   const chargeCard: typeof world.chargeCard;
   const listOrders: typeof world.listOrders;
   const urls: string[];
+  const providers: { complete(prompt: string): Promise<string> }[];
   const renewToken: typeof world.renewToken;
   const writeBatch: typeof world.writeBatch;
   const listenUntilClosed: typeof world.listenUntilClosed;
