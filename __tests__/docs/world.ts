@@ -80,7 +80,7 @@ declare global {
   const chargeCard: typeof world.chargeCard;
   const listOrders: typeof world.listOrders;
   const urls: string[];
-  const providers: { complete(prompt: string): Promise<string> }[];
+  const providers: { complete(prompt: string, signal: AbortSignal): Promise<string> }[];
   const renewToken: typeof world.renewToken;
   const writeBatch: typeof world.writeBatch;
   const listenUntilClosed: typeof world.listenUntilClosed;

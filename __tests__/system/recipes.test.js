@@ -276,12 +276,13 @@ test('a transaction is repeated after a conflict, and not after a lost connectio
   assert.equal(pool.idleCount, pool.totalCount);
 });
 
-test('an event stream goes on from its last whole event, after a cut, a 503 and a close', async (context) => {
+test('an event stream goes on from its last whole event, and ends at a 401', async (context) => {
   const { url, requests } = await serve(context, (request, response, number) => {
     const next = Number(request.headers['last-event-id']) + 1;
     const event = `: hello\n\nid: ${next}\ndata: news\n\n`;
     if (number === 0) response.write(`${event}id: 2\ndata: ne`, () => response.socket.end());
     else if (number === 1) response.writeHead(503).end();
+    else if (number === 4) response.writeHead(401).end();
     else response.end(event);
   });
   const { events } = await load(
@@ -291,13 +292,15 @@ test('an event stream goes on from its last whole event, after a cut, a 503 and 
   );
 
   const seen = [];
-  for await (const event of events('0')) if (seen.push(event) === 3) break;
+  await assert.rejects(async () => {
+    for await (const event of events('0')) assert.ok(seen.push(event) <= 3);
+  }, /HTTP 401/);
   assert.deepEqual(
     seen,
     ['1', '2', '3'].map((id) => ({ id, data: 'news' })),
   );
   assert.deepEqual(
     requests.map(({ headers }) => headers['last-event-id']),
-    ['0', '1', '1', '2'],
+    ['0', '1', '1', '2', '3'],
   );
 });
