@@ -145,6 +145,17 @@ test.each([
   ['bad api_key=abcdef given', 'bad api_key=[hidden] given'],
   ['x-api-key: Abc123def', 'x-api-key: [hidden]'],
   ['{"client_secret": "a b"}', '{"client_secret": [hidden]}'],
+  [
+    '{"url":"https://a.test/x?page=2","headers":{"authorization":"Bearer abc123def"}}',
+    '{"url":"https://a.test/x?[hidden]","headers":{"authorization":"Bearer [hidden]"}}',
+  ],
+  [String.raw`"{\"password\":\"a b\",\"id\":1}"`, String.raw`"{\"password\":[hidden],\"id\":1}"`],
+  ['Cookie: theme=dark; sid=abc\nAccept: */*', 'Cookie: [hidden] Accept: */*'],
+  ['psql --password abc --host db', 'psql --password [hidden] --host db'],
+  ['curl -u app:abc https://a.test', 'curl -u [hidden] https://a.test'],
+  ['mysql -u root -pabc shop', 'mysql -u root -p[hidden] shop'],
+  ['{"credentials":{"a":{"b":"}"},"c":"d"},"id":1}', '{"credentials":[hidden],"id":1}'],
+  ['{"url":"https://a.test/x","to":"a@b.test"}', '{"url":"https://a.test/x","to":"a@b.test"}'],
   ['key sk-proj-abcdefghijklmnopqrstu is wrong', 'key [hidden] is wrong'],
   [
     'Basic usage needs a Bearer token. invalid token: expired',
@@ -152,6 +163,69 @@ test.each([
   ],
 ])('%s is shown as %s', async (message, expected) => {
   expect(await textOf(message)).toBe(expected);
+});
+
+test.each([
+  `Unexpected token '<', "<html>" is not valid JSON`,
+  `Unexpected token: '<'`,
+  `Duplicate entry '1' for key 'PRIMARY'`,
+  'password authentication failed for user "app"',
+  `missing fields: 'password', 'email'`,
+  'Command failed: mkdir -p /srv/app && git push -u origin main',
+  'task-0123456789abcdefgh is 100% done',
+  String.raw`ENOENT: open 'C:\new\table.txt'`,
+  'https://a.test:8080 refused mail to a@b.test',
+])('%s has no secret, and is shown as it is', async (message) => {
+  expect(await textOf(message)).toBe(message);
+});
+
+test.each([
+  ['password=abc', 'password', '[hidden]=[hidden]'],
+  ['sent Bearer abc123', 'Bearer', 'sent [hidden] [hidden]'],
+  ['one two three', ['one two', 'two three'], '[hidden]'],
+  ['pwd=abc is hidden', 'hidden', 'pwd=[hidden] is [hidden]'],
+  [String.raw`bad "one \"two\" three"`, 'one "two" three', 'bad "[hidden]"'],
+  ['no /users/zo%C3%AB%20doe here', 'zoë doe', 'no /users/[hidden] here'],
+  ['bad key abc123', '{"url":"https://a.test","id":"abc123"}', 'bad key [hidden]'],
+])('%s, with the argument %j, is shown as %s', async (message, argument, expected) => {
+  expect(await textOf(message, argument)).toBe(expected);
+});
+
+test('a secret that has the status in it is still recognised', async () => {
+  const error = Object.assign(new Error('no such address: flat 503 north'), { status: 503 });
+  const call = nthchance(throwing(error)).with({ retries: 0 });
+  await call('flat 503 north').catch(() => {});
+  expect(summarize(call).error.text).toBe('HTTP 503 no such address: [hidden]');
+});
+
+test('includeUrls shows the URL in a JSON text, and nothing that stands beside it', async () => {
+  const body = '{"url":"https://a.test/?key=abc","password":"def","id":"ghi123"}';
+  const call = nthchance(throwing(new Error(body))).with({ retries: 0 });
+  await call('{"id":"ghi123","next":"https://a.test/?key=abc"}').catch(() => {});
+  expect(summarize(call, { includeUrls: true }).error.text).toBe(
+    '{"url":"https://a.test/?key=abc","password":[hidden],"id":"[hidden]"}',
+  );
+});
+
+test('an error that quotes 5,000 rows with the word "hidden" has one mark for each', async () => {
+  const rows = Array.from({ length: 5000 }, (_, id) => ({ id, state: 'hidden' }));
+  const start = '[{"id":0,"state":"[hidden]"},{"id":1,"state":"[hidden]"},';
+  for (const output of (await allOutput(failWith(JSON.stringify(rows), rows))).slice(0, 4)) {
+    expect(output.replaceAll('\\', '')).toContain(start);
+  }
+});
+
+test('a quoted argument of 3.9 MB with URLs in it is hidden', async () => {
+  const links = Array.from({ length: 100_000 }, (_, id) => `https://host-${id}.test/item-${id}/a`).join(' ');
+  expect(links.length).toBeGreaterThan(3_600_000);
+  expect(await textOf(`cannot read ${links}`, links.padEnd(3_900_000))).toBe('cannot read [hidden]…');
+});
+
+test('includeArgs shows the start of arguments of any size', async () => {
+  const wide = (member) => Array(20).fill(member);
+  const call = nthchance(() => 1).with();
+  await call(...wide(wide(wide(wide('a'.repeat(1_000_000))))));
+  expect(summarize(call, { includeArgs: true }).executions[0].args).toBe(`[[[["${'a'.repeat(114)}…`);
 });
 
 test.each([

@@ -1,51 +1,121 @@
-export const HIDDEN = '[hidden]';
+import { endOf, spansOf, type Span } from './spans';
+
+const { raw } = String;
 
 /** Names under which a secret is written, also as the end of a longer one: `x-api-key`, `AccountKey`, `db_password`. */
 const PASSWORD = '(?:pass(?:word|wd|phrase)?|pwd)';
-const SECRET = '(?:secret|token|key|credentials?|signature|sig|cookie|auth|session(?:_?id)?)';
-const QUOTED = `"[^"]*"?|'[^']*'?|\\{[^}]*\\}?`;
+const SECRET = '(?:secret|token|key|credentials?|signature|sig|cookies?|auth|session(?:_?id)?)';
+
+const QUOTE = '["\'`]';
+/** With backslashes or doubled quotes inside. One that is never closed runs to the end. */
+const QUOTED = ['"', "'", '`'].map((quote) => raw`(?:${quote}(?:\\[^]?|[^\\${quote}])*${quote}?)+`).join('|');
+/** What stands between a name and its value. */
+const EQUALS = raw`${QUOTE}?\]?\s*(?:=>|:?=)\s*`;
+const COLON = raw`${QUOTE}?\s*:(?!=)\s*`;
+/** Between two items of a list, such as a header's name and value, or a command's arguments. */
+const COMMA = raw`${QUOTE}\s*,\s*(?=${QUOTE})`;
+const AFTER_FLAG = raw`(?:[ \t]+|${COMMA})`;
+const SHELL_WORD = raw`(?:\\.|[^\s"'\\]|${QUOTED})+`;
+
+/** Any other first word of an `Authorization` header may be the token itself. */
+const SCHEMES = '(?:basic|bearer|digest|token|bot|apikey|negotiate|ntlm|oauth|aws4-hmac-sha256)';
+const AUTHORIZATION = `authorization(?:${EQUALS}|${COLON}|${COMMA})`;
+const PARAMETERS = raw`(?:[\w-]+=(?:"[^"]*"|[^\s,"]+), *)*(?:[\w-]+="[^"]*"|[^\s"']+)`;
+
+/** What announces a credential, and the credential that follows it. */
+type Rule = readonly [label: RegExp, value: RegExp];
+
+const rule = (label: string, value: string): Rule => [new RegExp(label, 'gi'), new RegExp(value, 'y')];
+const quotedOr = (bare: string): string => `${QUOTED}|${bare}`;
 
 /** A token after its scheme. Not a plain word, as in "Basic usage". */
-const SCHEME = /\b((?:[Bb]earer|BEARER|[Bb]asic|BASIC) +)(?![A-Z]?[a-z]{1,15}(?![\w~+/=-]|\.\w))[\w.~+/=-]+/g;
+const AFTER_SCHEME = rule(
+  raw`(?:bearer|basic)[ \t+]+`,
+  raw`(?![A-Z]?[a-z]{1,15}(?![\w~+/=|-]|[.:]\w))[\w.~+/=-](?:[\w.~+/=|%-]|:\w)*`,
+);
 
-/** Each pattern has what to keep in its first group. The rest of the match is hidden. */
-const patterns = (): RegExp[] => [
-  // A header's whole value, whatever its scheme
-  /(authorization["']?\s{0,3}[:=]\s{0,3}["']?(?:[a-z][\w-]{2,20} (?=\S))?)(?:[\w-]+=(?:"[^"]*"|[^\s,]+), ?)*[^\s"']+/gi,
-  SCHEME,
+const RULES: Rule[] = [
+  AFTER_SCHEME,
+  rule(raw`${AUTHORIZATION}${SCHEMES} +`, quotedOr(PARAMETERS)),
+  rule(raw`${AUTHORIZATION}"${SCHEMES} +`, raw`(?:\\.|="|"(?=, *[\w-]+=)|[^"])+`),
+  rule(raw`${AUTHORIZATION}['\x60]${SCHEMES} +`, raw`[^'\x60]+`),
+  rule(raw`${AUTHORIZATION}(?![\s>]|${QUOTE}?${SCHEMES} )`, quotedOr(raw`(?:[\w-]+ +)?${PARAMETERS}`)),
+  // Cookies run to the end of the line: there may be several, with spaces and commas in their dates.
+  rule(`cookies?(?:${EQUALS}|${COLON})`, raw`[^\s="'[{]+=.*`),
+  rule(`(?:cookie|api-key|-token)${COMMA}`, QUOTED),
   // In a connection string, a password runs to the semicolon and may have spaces.
-  new RegExp(`(${PASSWORD}\\s{0,3}=\\s{0,3})(?:${QUOTED}|[^;\\n]{1,200}(?=;)|\\S+)`, 'gi'),
-  new RegExp(`(${PASSWORD}["']?\\s{0,3}:\\s{0,3})(?:${QUOTED}|[^\\s,;]+)`, 'gi'),
-  new RegExp(`(${SECRET}(?:\\s{0,3}=|["']\\s{0,3}:)\\s{0,3})(?:${QUOTED}|[^\\s,;&]+)`, 'gi'),
-  // After a colon, only what does not read as prose: "invalid token: expired" stays.
-  new RegExp(`(${SECRET}: {0,3})(?=[^\\s,;]{6})(?![a-z]{1,15}(?:[\\s,;.]|$))[^\\s,;]+`, 'gi'),
-  // Keys that are known by their form: OpenAI and Anthropic, Stripe, GitHub, Slack, AWS, and a JSON web token
-  /()\b(?:sk-[\w-]{16}|[sr]k_(?:live|test)_\w|gh[pousr]_\w{20}|github_pat_\w|xox[a-z]-\w|A[KS]IA[A-Z\d]{16}|eyJ[\w-]{10})[\w.-]*/g,
+  rule(PASSWORD + EQUALS, quotedOr(raw`[^;\n]{1,200}(?=;)(?:;(?![\w ]+=)[^\s;]+)*|\S+`)),
+  rule(PASSWORD + COLON, quotedOr(raw`\S*[^\s,;]`)),
+  rule(raw`${SECRET}(?:${EQUALS}|${QUOTE}\s*:\s*)`, quotedOr(raw`[^\s,;&]+`)),
+  // After a bare colon, only what does not read as prose: "invalid token: expired" and "Unexpected token: '<'" stay.
+  rule(
+    raw`${SECRET}[ \t]*:[ \t]*`,
+    raw`(?!${QUOTE}.${QUOTE})(?:${QUOTED})|(?=[[{]\s|[^\s,;]{6})(?![a-z]{1,15}(?:[\s,;]|\.?$|\.\s))[^\s,;]+`,
+  ),
+  // SQL, XML and PEM
+  rule(raw`(?:password|secret|api[ _-]?key|identified(?: with \w+)? by) +`, QUOTED),
+  rule(
+    raw`<[\w:-]{0,40}(?:${PASSWORD}|secret|token|(?:api|access|secret)_?key)(?: [^<>]*)?>`,
+    raw`[^]*?(?=</|$)`,
+  ),
+  rule(raw`PRIVATE KEY(?: BLOCK)?-----(?<!END [A-Z ]*-----)`, raw`[^]*?(?=-----END|$)`),
+  // Command lines. What a short flag means depends on the command.
+  rule(
+    raw`(?<![a-z\d-])--?[\w-]{0,40}(?:${PASSWORD}|${SECRET})${AFTER_FLAG}`,
+    `(?!--)(?:${quotedOr(SHELL_WORD)})`,
+  ),
+  rule(
+    raw`(?<![\w-])(?:-u${AFTER_FLAG}?|--(?:proxy-)?user(?:=|${AFTER_FLAG}))`,
+    raw`(?=${QUOTE}[^"'\n]*:|[^\s"']*:)(?:${quotedOr(SHELL_WORD)})`,
+  ),
+  ...[
+    ['p', 'mysql|mariadb|mongo|sshpass|sqlcmd|login'],
+    ['a', 'redis-cli|valkey-cli'],
+    ['b', 'curl'],
+  ].map(([flag, commands]) =>
+    rule(raw`(?<![\w-])-${flag}(?<=(?:${commands}).*)${AFTER_FLAG}?`, `(?!-)(?:${quotedOr(SHELL_WORD)})`),
+  ),
 ];
 
-/** Hides what is written as a credential, wherever it came from. A URL's query is left to `hideInUrl`. */
-export function hideCredentials(text: string): string {
-  const hide = (match: string, kept: string, index: number, line: string): string =>
-    isInQuery(line, index) ? match : kept + HIDDEN;
-  return patterns().reduce((line, pattern) => line.replace(pattern, hide), text);
+/** Keys that are known by their form. */
+const KEYS = [
+  /(?<![a-z])sk-[\w-]{16}[\w.-]*/g, // OpenAI, Anthropic
+  /(?<![a-z])(?:[sr]k_(?:live|test)|whsec)_\w[\w.-]*/g, // Stripe
+  /(?:gh[pousr]_\w{20}|github_pat_\w|glpat-[\w-]{20})[\w.-]*/g, // GitHub, GitLab
+  /(?:xox[a-z]-\w|(?<=hooks\.slack\.com\/services\/)\w+\/\w+\/)[\w.-]*/g, // Slack
+  /(?:A[KS]IA[A-Z\d]{16}|AIza[\w-]{30})[\w.-]*/g, // AWS, Google
+  /(?<=\/bot)\d+:[\w-]{30,}/g, // Telegram
+  /(?<![a-z])eyJ[\w-]{10}[\w.-]*/g, // A JSON web token
+];
+
+/** A bracket, or a quoted text, in which brackets do not count. */
+const BRACKET = new RegExp(`[[\\]{}]|${QUOTED}`, 'g');
+
+/** Finds what is written as a credential, wherever it came from. */
+export function findCredentials(text: string): Span[] {
+  return [...RULES.flatMap((rule) => valuesOf(text, rule)), ...KEYS.flatMap((key) => spansOf(text, key))];
 }
 
-function isInQuery(line: string, index: number): boolean {
-  const wordSoFar = line.slice(0, index).split(/\s/).pop()!;
-  return wordSoFar.includes('://') && /[?#]/.test(wordSoFar);
+/** Finds only the tokens after `Bearer` and `Basic`. */
+export function findSchemeTokens(text: string): Span[] {
+  return valuesOf(text, AFTER_SCHEME);
 }
 
-export function hideSchemes(text: string): string {
-  return text.replace(SCHEME, `$1${HIDDEN}`);
+/** Each label is found on its own, so one that stands inside another's value still counts. */
+function valuesOf(text: string, [label, value]: Rule): Span[] {
+  return spansOf(text, label).flatMap(({ end: start }) => {
+    const end = endOf(text, start, value);
+    return end > start ? { start, end: Math.max(end, endOfBrackets(text, start)) } : [];
+  });
 }
 
-/** Hides the credentials, the query and the fragment, if the word is a URL. */
-export function hideInUrl(word: string): string {
-  const scheme = word.indexOf('://');
-  const at = word.lastIndexOf('@');
-  const query = word.search(scheme < 0 ? /[?&][\w.%[\]-]+=/ : /[?#]/);
-  // An "@" after the "?" is in the query, or the "?" is in a password. Either way, hide it all.
-  if (scheme >= 0 && query >= 0 && at > query) return word.slice(0, scheme + 3) + HIDDEN;
-  const start = query < 0 ? word : word.slice(0, query + 1) + HIDDEN;
-  return scheme >= 0 && at > scheme ? start.slice(0, scheme + 3) + HIDDEN + start.slice(at) : start;
+/** A value that is a list or an object is hidden whole. */
+function endOfBrackets(text: string, start: number): number {
+  if (text[start] !== '[' && text[start] !== '{') return start;
+  let depth = 0;
+  for (const { 0: token, index } of text.slice(start).matchAll(BRACKET)) {
+    if (token === '[' || token === '{') depth++;
+    else if ((token === ']' || token === '}') && !--depth) return start + index + 1;
+  }
+  return text.length;
 }

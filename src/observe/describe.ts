@@ -1,7 +1,7 @@
 import { statusOf } from '../failures/status';
 import { show } from '../values/invalid';
 import { read, readText, withCauses } from '../values/read';
-import type { Clean } from './safe-text';
+import { LONGEST_SEARCHED, type Clean } from './safe-text';
 
 /** What summaries and logs say about an error, or about a response with an error status. */
 export interface ErrorSummary {
@@ -37,7 +37,10 @@ function headline(error: unknown, withName: boolean): string {
   const status = statusOf(error) ?? 0;
   if (status >= 400) {
     // A client's message may have the status already: before the server's text, or at the end of its own.
-    const words = message.endsWith(` ${status}`) ? '' : message.replace(`${status} `, '');
+    // Nothing is taken from the middle, where it could be a part of a secret, which would then not be recognised.
+    const words = message.endsWith(` ${status}`)
+      ? ''
+      : message.replace(new RegExp(`^(?:HTTP )?${status}(?::? |$)`), '');
     return `HTTP ${status} ${words}`.trimEnd();
   }
   const name = readText(error, 'name');
@@ -52,17 +55,26 @@ export function messageOf(error: unknown): string {
 
 /** A short rendering of any value. The limit on depth also ends cycles. */
 export function describeValue(value: unknown, depth = 3): string {
-  try {
-    const tag = show(value);
-    if (tag !== '[object Object]' && tag !== '[object Array]') return tag;
-    if (!depth) return tag;
-    const inner = (member: unknown): string => describeValue(member, depth - 1);
-    if (Array.isArray(value)) return `[${value.slice(0, 20).map(inner).join(', ')}]`;
-    const keys = Object.keys(value as object).slice(0, 20);
-    return `{${keys.map((key) => `${key}: ${inner(read(value, key))}`).join(', ')}}`;
-  } catch {
-    return '[unreadable]';
+  // What comes after this much is never shown, however large the value.
+  let room = LONGEST_SEARCHED;
+
+  function describe(value: unknown, depth: number): string {
+    if (room < 0) return '';
+    try {
+      const tag = show(typeof value === 'string' ? value.slice(0, LONGEST_SEARCHED) : value);
+      if (!depth || (tag !== '[object Object]' && tag !== '[object Array]')) {
+        room -= tag.length;
+        return tag;
+      }
+      const inner = (member: unknown): string => describe(member, depth - 1);
+      if (Array.isArray(value)) return `[${value.slice(0, 20).map(inner).join(', ')}]`;
+      const keys = Object.keys(value as object).slice(0, 20);
+      return `{${keys.map((key) => `${key}: ${inner(read(value, key))}`).join(', ')}}`;
+    } catch {
+      return '[unreadable]';
+    }
   }
+  return describe(value, depth);
 }
 
 export function describeDuration(ms: number): string {

@@ -1,70 +1,84 @@
-import { HIDDEN, hideCredentials, hideInUrl } from './credentials';
-import { quotedIn, stringsIn } from './secrets';
+import { findCredentials, findSchemeTokens } from './credentials';
+import { findUnderEscapes } from './escapes';
+import { quoteFinderFor } from './quotes';
+import { hideSpans, type Span } from './spans';
 import type { InspectOptions } from './summary';
+import { findUrlSecrets, parameterTestFor } from './url-secrets';
+
+// Every rule looks at the original text, and all that they find is replaced at once. A rule that saw another's output
+// could miss a secret whose label had been hidden, or take the mark for a secret.
 
 const LONGEST_LINE = 120;
 
-/** Hiding makes a text shorter, so more of it is looked at than can be shown. */
-const LONGEST_INPUT = 1000;
+/** Hiding makes a text shorter, so more of it is used than fits in a line. */
+const LONGEST_USED = 1000;
+
+/** More still is searched, so that a secret that the cut goes through is known for what it is. */
+export const LONGEST_SEARCHED = 2000;
 
 /** Control characters, line separators, and the marks that reorder text on screen. */
 const UNPRINTABLE = /[\p{Cc}\p{Cs}\u2028\u2029\u061c\u200e\u200f\u202a-\u202e\u2066-\u2069]/gu;
-
-/** How Node names the host that it could not reach. An operator needs that, even if it was an argument. */
-const UNREACHABLE_HOST = /\b((?:getaddrinfo|connect|query[A-Z]\w*) E[A-Z_]+ [\w.:-]+)/;
-
-/** What a message may keep when the arguments were too large to search: a status, a code or the name of a class. */
-const LABEL =
-  /^(?:HTTP \d{3}|(?:E[A-Z]{3,15}|(?:ERR|UND_ERR|EAI|ER)_[A-Z_]+|[A-Z][A-Za-z]*(?:Error|Exception)|Error)(?= |$))/;
 
 /** Makes text safe to print. */
 export type Clean = (text: string) => string;
 
 /** Hides secrets, which include the strings in these arguments, unless the options ask to show them. */
 export function cleanerFor(args: unknown[], { includeArgs, includeUrls = false }: InspectOptions): Clean {
-  let searched: { strings: string[] | undefined } | undefined;
+  let findQuotes: ((text: string) => Span[]) | undefined;
+  const cleaned = new Map<string, string>();
 
-  function hideArguments(text: string): string {
-    const { strings } = (searched ??= { strings: includeArgs ? [] : stringsIn(args) });
-    if (!strings) return keepLabel(text);
-    return quotedIn(text, strings, includeUrls).reduce(
-      (rest, secret) => rest.replaceAll(secret, HIDDEN),
-      text,
-    );
-  }
-
-  return (text) => {
-    const parts = startOf(text).split(UNREACHABLE_HOST);
-    const withoutArguments = parts
-      .map((part, index) => (index % 2 || !part ? part : hideArguments(part)))
-      .join('');
-    return safeText(hideCredentials(withoutArguments), includeUrls);
+  return (whole) => {
+    const text = searchedPartOf(whole);
+    if (!cleaned.has(text)) {
+      const credentials = findUnderEscapes(text, findCredentials);
+      const isShown = includeUrls ? parameterTestFor(text) : () => false;
+      const quotes = includeArgs ? [] : (findQuotes ??= quoteFinderFor(args, includeUrls))(text);
+      cleaned.set(
+        text,
+        lineOf(text, [...credentials.filter((span) => !isShown(span)), ...quotes], includeUrls),
+      );
+    }
+    return cleaned.get(text)!;
   };
 }
 
-function keepLabel(text: string): string {
-  const label = LABEL.exec(text)?.[0] ?? '';
-  return label === text || text.length < 6
-    ? text
-    : `${label} ${HIDDEN}`.trimStart() + (text.endsWith(' ') ? ' ' : '');
+/**
+ * As `cleanerFor`, for the records of one history. They mostly share their arguments, which are then searched once.
+ * Arguments may change, so do not keep it.
+ */
+export function cleanersFor(options: InspectOptions): (args: unknown[]) => Clean {
+  let last: { lists: unknown[]; clean: Clean } | undefined;
+  return (args) => {
+    const lists = [...new Set(args.filter(Boolean))];
+    if (lists.length !== last?.lists.length || lists.some((list) => !last!.lists.includes(list))) {
+      last = { lists, clean: cleanerFor(lists, options) };
+    }
+    return last.clean;
+  };
 }
 
-/** One short, inert line, without what is secret in a URL. */
-export function safeText(text: string, includeUrls = false): string {
-  const start = startOf(text);
-  const line = (includeUrls ? start : start.replace(/\S+/g, hideInUrl))
+/** For a name, or a value that was asked for: it hides only bearer and basic tokens, and what is secret in a URL. */
+export function safeText(whole: string, includeUrls = false): string {
+  const text = searchedPartOf(whole);
+  return lineOf(text, findUnderEscapes(text, findSchemeTokens), includeUrls);
+}
+
+/** The "@" stands for one that may come after the cut, and would make credentials of the last URL's start. */
+function searchedPartOf(text: string): string {
+  return text.length > LONGEST_SEARCHED ? `${text.slice(0, LONGEST_SEARCHED)}@` : text;
+}
+
+/** One short, inert line. */
+function lineOf(text: string, secrets: Span[], includeUrls: boolean): string {
+  const spans = includeUrls ? secrets : secrets.concat(findUnderEscapes(text, findUrlSecrets));
+  const shown = hideSpans(text.slice(0, LONGEST_USED), spans, 2 * LONGEST_LINE);
+  const line = shown
     .slice(0, 2 * LONGEST_LINE)
     .replace(/[\t\r\n]+/g, ' ')
     .replace(UNPRINTABLE, escape);
-  return line.length > LONGEST_LINE ? `${line.slice(0, LONGEST_LINE - 1).replace(/\p{Cs}$/u, '')}…` : line;
-}
-
-/** A URL that the cut goes through is dropped: half of it might no longer show that its credentials are credentials. */
-function startOf(text: string): string {
-  if (text.length <= LONGEST_INPUT + 1) return text;
-  const words = text.slice(0, LONGEST_INPUT).split(' ');
-  if (words.at(-1)!.includes('://')) words.pop();
-  return `${words.join(' ')}…`;
+  const isWhole =
+    line.length <= LONGEST_LINE && shown.length <= 2 * LONGEST_LINE && text.length <= LONGEST_USED;
+  return isWhole ? line : `${line.slice(0, LONGEST_LINE - 1).replace(/\p{Cs}$/u, '')}…`;
 }
 
 function escape(character: string): string {

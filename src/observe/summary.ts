@@ -4,7 +4,6 @@ import type { PluginRun } from '../engine/plugin';
 import { contentOf, dueTime, type ExecutionRecord } from '../engine/records';
 import { responseStatus } from '../failures/status';
 import { aBoolean, type Rules } from '../values/check';
-import { hideSchemes } from './credentials';
 import { describeError, describeValue, type ErrorSummary } from './describe';
 import { endingOfRecords, endingOfRun, isBad, REASONS, type RunStatus } from './ending';
 import { cleanerFor, safeText, type Clean } from './safe-text';
@@ -95,7 +94,7 @@ export function summarizeAttempt(
 
 /** What was asked for is shown, but for the token in an `Authorization` header. */
 function showValue(value: unknown, depth: number, { includeUrls }: InspectOptions): string {
-  return safeText(hideSchemes(describeValue(value, depth)), includeUrls);
+  return safeText(describeValue(value, depth), includeUrls);
 }
 
 /** The run's latest attempt, which must have finished. */
@@ -105,7 +104,7 @@ export function summarizeLast(run: PluginRun, options: InspectOptions): AttemptS
 
 /** The run's name, safe to print. Plain records have no run. */
 export function nameOf(run: PluginRun | undefined, options: InspectOptions): string {
-  return safeText(hideSchemes(String(run?.name ?? 'call')), options.includeUrls);
+  return safeText(String(run?.name ?? 'call'), options.includeUrls);
 }
 
 function summarizeDecision(
