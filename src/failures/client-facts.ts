@@ -2,6 +2,7 @@ import { quietly } from '../values/quietly';
 import { read, readOwn, readText } from '../values/read';
 import { factsOf, SEEN, type Facts } from './facts';
 import type { Family } from './family';
+import { headersOf } from './headers';
 import { statedStatus } from './stated-status';
 import { statusOf } from './status';
 import type { Tables } from './tables';
@@ -21,6 +22,7 @@ function clientFactsOf(error: unknown, causePaths: (readonly string[])[]): Facts
   const status = facts.status < 400 && statedStatus(message);
   return {
     ...facts,
+    headers: headersOf(error),
     codes: [
       ...facts.codes,
       readText(error, 'constructor', 'name'),
@@ -42,7 +44,7 @@ function jsonOf(error: unknown): unknown {
     readOwn(response, 'data'), // axios, gaxios. node-fetch warns if its inherited `data` is read.
     readOwn(response, '_data'), // ofetch
     readOwn(response, 'body') ?? readOwn(response, '_body'), // got, superagent
-    read(response, SEEN, 'json'), // ky, or any other client on top of `retryFetch`
+    read(response, SEEN), // ky, or any other client on top of `retryFetch`
     read(error, 'message'), // Google GenAI
   ];
   return places.map(parsed).find(isObject);

@@ -4,7 +4,6 @@ import { read } from '../values/read';
 import type { Facts } from './facts';
 import { firstVerdict } from './family';
 import { reasonToStop } from './permanent';
-import { wasRedirected } from './redirect';
 import { verdictOfStatus } from './status';
 import { tablesFor } from './tables';
 import { VERDICTS, type Diagnosis } from './verdicts';
@@ -67,7 +66,7 @@ function diagnoseOne(error: unknown, visits = { left: MOST_ERRORS }): Diagnosis 
     diagnosis?.undone &&
     // A message may be about any request, or about the last of several.
     ((stated && stated.status !== found?.status) ||
-      wasRedirected(error) ||
+      read(error, 'redirected') ||
       families.some((family) => family.sentBefore?.(facts)));
   return isDoubtful ? { ...diagnosis, undone: false } : diagnosis;
 }

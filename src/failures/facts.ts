@@ -1,5 +1,6 @@
+import { quietly } from '../values/quietly';
 import { read, readText } from '../values/read';
-import { headersOf, type HeaderMap } from './headers';
+import type { HeaderMap } from './headers';
 import { plainStatusOf } from './status';
 
 /** What can be read from one error or response, leaving aside what its causes hold. */
@@ -21,7 +22,7 @@ export interface Facts {
   readonly stated?: { status: number } | undefined;
 }
 
-/** Where `retryFetch` notes what it saw of a response's body, for either copy of the library. */
+/** Where `retryFetch` notes the JSON of a response's body, for either copy of the library. */
 export const SEEN: unique symbol = /* @__PURE__ */ Symbol.for('nthchance.seen');
 
 const LONGEST_MESSAGE = 2000;
@@ -29,7 +30,7 @@ const LONGEST_MESSAGE = 2000;
 /** The facts of what fetch gives or throws. Other clients keep the body and the status in places of their own. */
 export function factsOf(
   error: unknown,
-  json: unknown = read(error, SEEN, 'json'),
+  json: unknown = read(error, SEEN),
   status: number = plainStatusOf(error) ?? 0,
 ): Facts {
   // Google's streaming methods put the error in an array.
@@ -42,10 +43,15 @@ export function factsOf(
     message: readText(error, 'message').slice(0, LONGEST_MESSAGE),
     codes: [name, ...[error, body].flatMap(codesOf)],
     status,
-    headers: headersOf(error),
+    headers: [quietly(() => trimmed(read(error, 'headers') as HeaderMap)) ?? new Map()],
     body,
     cause: read(error, 'cause'),
   };
+}
+
+/** Node's fetch keeps the spaces after a value. */
+function trimmed(headers: HeaderMap): HeaderMap {
+  return new Map([...headers].map(([name, value]) => [name, value.trim()]));
 }
 
 function codesOf(owner: unknown): string[] {

@@ -44,6 +44,11 @@ export function responseStatus(value: unknown): number | undefined {
   return typeof value === 'object' && read(value, 'headers') ? statusOf(value) : undefined;
 }
 
+/** A real one, of any fetch, and not an object that only has some of its fields. */
+export function isFetchResponse(value: unknown): boolean {
+  return read(value, Symbol.toStringTag) === 'Response';
+}
+
 export function isErrorResponse(value: unknown): boolean {
   return (responseStatus(value) ?? 0) >= 400;
 }

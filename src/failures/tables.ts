@@ -1,10 +1,10 @@
-import { read } from '../values/read';
 import { factsOf, type Facts } from './facts';
 import { aborts } from './families/aborts';
 import { node } from './families/node';
 import { refusals } from './families/refusals';
 import { runtimes } from './families/runtimes';
 import type { Family } from './family';
+import { isFetchResponse } from './status';
 
 /*
  * There are three sets of tables, each within the next: fetch's, here; those of APIs with rate limits, in `families/apis.ts`; and
@@ -38,5 +38,5 @@ export function bringing<Value>(tables: Tables, value: Value): Value {
 
 /** A fetch `Response` is always read with fetch's own tables, so that it means the same in every bundle. */
 export function tablesFor(failure: unknown): Tables {
-  return typeof read(failure, 'bodyUsed') === 'boolean' ? FETCH_TABLES : largest;
+  return isFetchResponse(failure) ? FETCH_TABLES : largest;
 }

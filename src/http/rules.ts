@@ -3,7 +3,7 @@ import type { Run } from '../engine/run';
 import { diagnose, isTransient } from '../failures/diagnose';
 import { ALL_TABLES } from '../failures/families/index';
 import { findHint } from '../failures/hint';
-import { wasRedirected } from '../failures/redirect';
+import { endedElsewhere } from '../failures/redirect';
 import { plainStatusOf } from '../failures/status';
 import { bringing } from '../failures/tables';
 import { countsAgainstService } from '../failures/verdicts';
@@ -72,5 +72,5 @@ export function buildHttpDecider({
 
 /** After a redirect, a refusal or a 429 says nothing of the first request, which was answered. */
 function isSafeAndTransient(failure: unknown, run: Run): boolean {
-  return isTransient(failure, run) && (run.idempotent || !wasRedirected(failure, run.last.args[0]));
+  return isTransient(failure, run) && (run.idempotent || !endedElsewhere(failure, run.last.args[0]));
 }

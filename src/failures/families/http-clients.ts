@@ -1,7 +1,24 @@
 import { read, readText } from '../../values/read';
 import type { Family } from '../family';
+import { endedElsewhere } from '../redirect';
 
 const BEFORE_CONNECTING = ['lookup', 'connect', 'secureConnect'];
+
+const RETRIES = [
+  ['request', 'retryCount'], // got
+  ['response', 'retryCount'],
+  ['retries'], // superagent
+  ['config', 'axios-retry', 'retryCount'],
+];
+
+const REDIRECTS = [
+  ['response', 'redirected'], // ky, ofetch, gaxios
+  ['request', '_redirectCount'], // axios, before a response has come
+  ['request', '_redirectable', '_redirectCount'], // axios, after
+  ['response', 'redirectUrls', 'length'], // got
+  ['request', 'redirectUrls', 'length'],
+  ['response', 'redirects', 'length'], // superagent
+];
 
 /** What axios, got and superagent add to the errors of the network beneath them. */
 export const httpClients: Family = {
@@ -21,10 +38,11 @@ export const httpClients: Family = {
   // axios in a browser
   fallbacks: [['passing', ({ error, codes }) => codes.includes('ERR_NETWORK') && !read(error, 'cause')]],
   sentBefore: ({ error }) =>
-    [
-      ['request', 'retryCount'], // got
-      ['response', 'retryCount'],
-      ['retries'], // superagent
-      ['config', 'axios-retry', 'retryCount'],
-    ].some((path) => read(error, ...path)) || read(error, 'code') === 'UND_ERR_REQ_RETRY',
+    [...RETRIES, ...REDIRECTS].some((path) => read(error, ...path)) ||
+    read(error, 'code') === 'UND_ERR_REQ_RETRY' ||
+    // Where Octokit and axios's fetch adapter, ofetch, and Vercel's `ai` keep the URL
+    endedElsewhere(
+      error,
+      readText(error, 'request', 'url') || readText(error, 'request') || readText(error, 'url'),
+    ),
 };

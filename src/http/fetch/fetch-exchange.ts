@@ -2,6 +2,7 @@ import type { PluginRun } from '../../engine/plugin';
 import { read } from '../../values/read';
 import type { Exchange } from '../exchange';
 import { KEY_HEADER } from '../rules';
+import { isWorthALook } from './error-body';
 import { FetchTarget } from './global-fetch';
 import {
   findHeader,
@@ -54,7 +55,7 @@ export class FetchExchange implements Exchange<FetchArgs> {
     return !!this.signal && this.#inputFor(args) !== args[0] && this.signal === this.#taken.request!.signal;
   }
 
-  send(
+  async send(
     args: FetchArgs,
     signal: AbortSignal | undefined,
     key: string | undefined,
@@ -66,14 +67,14 @@ export class FetchExchange implements Exchange<FetchArgs> {
     if (key && !findHeader(init.headers, KEY_HEADER)) init.headers[KEY_HEADER] = key;
     const input = this.#inputFor(args);
     const { requestBody } = this.#taken;
-    const sent =
-      requestBody && init.body == null && !hasNoBody(init.method)
-        ? requestBody().then((body) => this.#target.send(input, { ...init, body }))
-        : this.#target.send(input, init);
+    const { clock, policy } = run;
+    const limit = Math.min(policy.attemptTimeout, run.remaining) + run.elapsed;
+    if (requestBody && init.body == null && !hasNoBody(init.method)) init.body = await requestBody();
+    const response = (await this.#target.send(input, init)) as Response;
     const options = this.#options;
-    return options.readBody || options.idleTimeout
-      ? sent.then((response) => guardBody(response as Response, options, run.clock))
-      : sent;
+    return options.readBody || options.idleTimeout || isWorthALook(response)
+      ? guardBody(response, options, limit - run.elapsed, clock)
+      : response;
   }
 
   /** The Request may hold more than can be read from it, such as undici's dispatcher. */

@@ -1,8 +1,10 @@
 import type { Clock } from '../../engine/clock';
+import { SEEN } from '../../failures/facts';
 import { isFunction } from '../../values/check';
 import { read } from '../../values/read';
 import { IdleTimer } from '../../wrap/idle-timer';
-import { Source } from '../../wrap/stream/source';
+import { chunksOf, readerOfNodeStream, type Chunks, type Reader, type Step } from './body-reader';
+import { isWorthALook, lookInto } from './error-body';
 
 /** The options that `retryFetch` adds. Times are milliseconds. */
 export interface BodyOptions {
@@ -23,31 +25,46 @@ const KEPT = ['url', 'redirected', 'type', 'status', 'statusText', 'ok', 'header
 
 const READERS = ['arrayBuffer', 'blob', 'bytes', 'formData', 'json', 'text'];
 
-/** Why a body could not be read. Chromium reports any failure of a stream that a script made as "Failed to fetch". */
+/** What is known of a body, for a response and its clones. */
 interface Reading {
+  /** The JSON of an error. */
+  seen: unknown;
+  /** Why it could not be read. Chromium reports any failure of a stream that a script made as "Failed to fetch". */
   failure?: { error: unknown };
 }
 
-/** The response, with its body read into memory or watched for stalls, as the options ask. */
-export async function guardBody(response: Response, options: BodyOptions, clock: Clock): Promise<Response> {
+/**
+ * The response, with its body read into memory or watched for stalls, as the options ask. An error's body is looked
+ * into, for `isTransient` and `retryAfter`. In each case the caller gets a new `Response`, which is unread.
+ * @param timeLeft How long the attempt may still take.
+ */
+export async function guardBody(
+  response: Response,
+  options: BodyOptions,
+  timeLeft: number,
+  clock: Clock,
+): Promise<Response> {
   const { body } = response;
   // Some runtimes give an empty stream where there can be no body.
   if (!body || [204, 205, 304].includes(response.status)) return response;
-  const source = new Source(body, new IdleTimer(options.idleTimeout, clock));
   const isWeb = isFunction(read(body, 'getReader'));
+  const looks = isWorthALook(response);
+  const reader = isWeb ? (body.getReader() as Reader) : readerOfNodeStream(body as never);
+  const reads: Promise<Step>[] = [];
+  const reading: Reading = { seen: looks ? await lookInto(reader, reads, timeLeft, clock) : undefined };
+  const chunks = chunksOf(reader, reads, new IdleTimer(options.idleTimeout, clock));
 
-  const reading: Reading = {};
   let guarded: unknown;
   if (options.readBody) {
-    const chunks: BlobPart[] = [];
-    for await (const chunk of source) chunks.push(chunk as BlobPart);
-    const whole = new Blob(chunks);
+    const parts: BlobPart[] = [];
+    for await (const chunk of chunks) parts.push(chunk as BlobPart);
+    const whole = new Blob(parts);
     guarded = isWeb ? whole : await whole.arrayBuffer();
   } else if (isWeb) {
-    guarded = toWebStream(source, reading);
+    guarded = toWebStream(chunks, reading);
   } else {
     // node-fetch
-    guarded = (body.constructor as unknown as { from(source: Source): unknown }).from(source);
+    guarded = (body.constructor as unknown as { from(chunks: Chunks): unknown }).from(chunks);
   }
   const Same = response.constructor as typeof Response;
   // The constructor still needs the headers, which `blob()` and `formData()` read.
@@ -60,18 +77,18 @@ export async function guardBody(response: Response, options: BodyOptions, clock:
 
 const validStatus = ({ status }: Response): number => (status >= 200 && status < 600 ? status : 500);
 
-function toWebStream(source: Source, reading: Reading): ReadableStream<unknown> {
+function toWebStream(chunks: Chunks, reading: Reading): ReadableStream<unknown> {
   return new ReadableStream(
     {
       async pull(controller) {
-        const step = await source.next().catch((error: unknown) => {
+        const step = await chunks.next().catch((error: unknown) => {
           reading.failure = { error };
           throw error;
         });
         if (step.done) controller.close();
         else controller.enqueue(step.value);
       },
-      cancel: () => source.discard(),
+      cancel: () => void chunks.return(),
     },
     // No reading ahead, so that the timer runs only while the caller waits.
     { highWaterMark: 0 },
@@ -80,16 +97,18 @@ function toWebStream(source: Source, reading: Reading): ReadableStream<unknown> 
 
 function withFieldsOf(original: Response, reading: Reading, rebuilt: Response): Response {
   const clone = rebuilt.clone.bind(rebuilt);
+  // Its own fields are those that a wrapper has added.
   // Holding the original also keeps Node from cancelling its body when it is collected.
-  for (const key of KEPT) {
-    Object.defineProperty(rebuilt, key, { get: () => original[key], configurable: true });
+  for (const key of [...KEPT, ...Object.keys(original)]) {
+    Object.defineProperty(rebuilt, key, { get: () => read(original, key), configurable: true });
   }
-  const define = (name: string, value: unknown): Response =>
+  const define = (name: PropertyKey, value: unknown): Response =>
     Object.defineProperty(rebuilt, name, { value, configurable: true, writable: true });
   const explain = (error: unknown): Promise<never> => Promise.reject((reading.failure ?? { error }).error);
   for (const name of READERS) {
     const reader = read(rebuilt, name) as (() => Promise<unknown>) | undefined;
     if (reader) define(name, () => reader.call(rebuilt).catch(explain));
   }
+  define(SEEN, reading.seen);
   return define('clone', () => withFieldsOf(original, reading, clone()));
 }
