@@ -1,5 +1,5 @@
 import type { HeaderMap } from './headers';
-import { parseHttpDate } from './http-date';
+import { parseHttpDate, serverNow } from './http-date';
 
 const UNITS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
 
@@ -8,36 +8,46 @@ const LEAST_EPOCH_SECONDS = 1e8;
 
 /** Milliseconds until every quota that is used up has been reset, or `undefined` if the headers name none. */
 export function quotaReset(headers: HeaderMap): number | undefined {
-  const waits = ietfResets(headers.get('ratelimit') ?? '');
+  const resets = ietfResets(headers.get('ratelimit') ?? '');
   for (const [name, value] of headers) {
     // As in x-ratelimit-remaining, x-ratelimit-remaining-tokens and anthropic-ratelimit-tokens-remaining.
     if (!/rate-?limit.*remaining/.test(name) || parseAmount(value) !== 0) continue;
-    const reset =
-      headers.get(name.replace('remaining', 'reset-after')) ??
-      headers.get(name.replace('remaining', 'reset'));
-    waits.push(parseReset(reset ?? ''));
+    resets.push(resetBeside(name, headers));
   }
-  const known = waits.filter((wait) => wait !== undefined);
+  const known = resets
+    .map((text) => parseReset(text, serverNow(headers)))
+    .filter((wait) => wait !== undefined);
   return known.length ? Math.max(...known) : undefined;
 }
 
-/** The field is `"name";r=0;t=20, …` in later drafts, and `limit=9, remaining=0, reset=20` in earlier ones. */
-function ietfResets(field: string): (number | undefined)[] {
-  const unnamed = field.slice(0, 2000).replace(/"[^"]*"/g, '');
-  const policies = unnamed.includes('remaining=') ? [unnamed] : unnamed.split(',');
-  return policies
-    .filter((policy) => /\b(r|remaining)=0+(?![\d.])/.test(policy))
-    .map((policy) => parseReset(/\b(?:t|reset)=([\d.]+)/.exec(policy)?.[1] ?? ''));
+/** The value of the header that says when the quota with this `remaining` header resets. */
+export function resetBeside(name: string, headers: HeaderMap): string | undefined {
+  return (
+    headers.get(name.replace('remaining', 'reset-after')) ?? headers.get(name.replace('remaining', 'reset'))
+  );
 }
 
-function parseReset(text: string): number | undefined {
+/** The field is `"name";r=0;t=20, …` in later drafts, and `limit=9, remaining=0, reset=20` in earlier ones. */
+function ietfResets(field: string): (string | undefined)[] {
+  return ietfPolicies(field)
+    .filter((policy) => /\b(r|remaining)=0+(?![\d.])/.test(policy))
+    .map((policy) => /\b(?:t|reset)=([\d.]+)/.exec(policy)?.[1]);
+}
+
+export function ietfPolicies(field: string): string[] {
+  const unnamed = field.slice(0, 2000).replace(/"[^"]*"/g, '');
+  return unnamed.includes('remaining=') ? [unnamed] : unnamed.split(',');
+}
+
+/** Milliseconds from `now` for seconds, an epoch time in seconds or milliseconds, a date or a duration. */
+export function parseReset(text = '', now: number): number | undefined {
   const amount = parseAmount(text);
   if (amount !== undefined) {
     if (amount < LEAST_EPOCH_SECONDS) return amount * 1000;
-    return (amount < LEAST_EPOCH_SECONDS * 1000 ? amount * 1000 : amount) - Date.now();
+    return (amount < LEAST_EPOCH_SECONDS * 1000 ? amount * 1000 : amount) - now;
   }
   const date = parseTimestamp(text) ?? parseHttpDate(text);
-  return date === undefined ? parseDuration(text) : date - Date.now();
+  return date === undefined ? parseDuration(text) : date - now;
 }
 
 /** RFC 3339. Without a zone it is taken as UTC, where `Date.parse` would take local time. */
