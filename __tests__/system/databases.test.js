@@ -2,17 +2,20 @@ import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
-import { after, before, test } from 'node:test';
+import { after, before, describe, test } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { PrismaPg } from '@prisma/adapter-pg';
 import { eq, sql } from 'drizzle-orm';
 import { drizzle } from 'drizzle-orm/node-postgres';
 import { integer, pgTable, text } from 'drizzle-orm/pg-core';
+import { Redis } from 'ioredis';
 import knex from 'knex';
 import mongoose from 'mongoose';
-import { circuitBreaker, retry, retryMethods } from 'nthchance';
+import { bulkhead, circuitBreaker, retry, retryMethods, throttle } from 'nthchance';
 import pg from 'pg';
 import postgresJs from 'postgres';
 import { createClient } from 'redis';
+import { DataTypes, Sequelize } from 'sequelize';
 import { collect, differential, quick } from './support/differential.js';
 import { mongoWire } from './support/mongo-wire.js';
 import { offlinePrisma, scratch, system } from './support/paths.js';
@@ -41,7 +44,9 @@ async function overPostgres(connect) {
   ]);
   const queryIn = (chunk) => {
     const words = chunk.toString('latin1').replace(/[^ -~]+/g, ' ');
-    return /^[QP]/.test(words) && !/version\(\)|pg_catalog/.test(words) ? words : undefined;
+    return /^[QP]/.test(words) && !/version\(\)|pg_catalog|pg_type|\bSET |SHOW /.test(words)
+      ? words
+      : undefined;
   };
   const wire = await proxyWire(postgres.port, queryIn, (socket) => socket.write(failure));
   const [client, close, view] = connect(postgresUrl(wire.port));
@@ -53,6 +58,36 @@ async function overPostgres(connect) {
     stop: () => Promise.resolve(close()).finally(wire.stop),
   };
 }
+
+function connectPool(connectionString) {
+  const pool = new pg.Pool({ connectionString });
+  return [pool, () => pool.end()];
+}
+differential("pg's pool", () => overPostgres(connectPool), {
+  retried: { 'a query': async (pool) => (await pool.query('select * from users where id = 1')).rows },
+  notRetried: {
+    'a callback': (pool) =>
+      new Promise((resolve) =>
+        pool.query('select 1', (error, result) => resolve(error?.code ?? result.rows)),
+      ),
+    'a client from the pool': async (pool) => {
+      const client = await pool.connect();
+      return (await client.query('select 1').finally(() => client.release())).rows;
+    },
+  },
+});
+
+function connectSequelize(url) {
+  const sequelize = new Sequelize(url, { logging: false, retry: { max: 0 } });
+  return [sequelize.define('user', { name: DataTypes.TEXT }, { timestamps: false }), () => sequelize.close()];
+}
+differential('Sequelize', () => overPostgres(connectSequelize), {
+  retried: {
+    'a find': (User) => User.findAll({ where: { id: 1 } }),
+    'a destroy, which does not close anything': (User) => User.destroy({ where: { id: 1 } }),
+  },
+  notRetried: { "an instance's save()": (User) => User.build({ id: 3, name: 'Ida' }).save() },
+});
 
 const users = pgTable('users', { id: integer().primaryKey(), name: text() });
 const connectDrizzle = (url) => {
@@ -149,6 +184,16 @@ test("the postgres package's fragments, which are promises, are not run by thems
   assert.equal((await view`select * from users`).length, 2);
 });
 
+test("the postgres package's end({ timeout }) runs under an open breaker", async () => {
+  const real = postgresJs(postgres.url);
+  const breaker = circuitBreaker();
+  const view = retryMethods(real, { use: [breaker] });
+  await view`select 1`;
+  breaker.open();
+  await view.end({ timeout: 5 });
+  await assert.rejects(real`select 1`, { code: 'CONNECTION_ENDED' });
+});
+
 async function overMongo(pick) {
   const wire = await mongoWire();
   const options = { retryReads: false, retryWrites: false, autoCreate: false, autoIndex: false };
@@ -219,4 +264,63 @@ differential('node-redis, through the view that on() and connect() give', overRe
     'a scan': (redis) => collect(redis.scanIterator()),
   },
   notRetried: { 'a MULTI': (redis) => redis.multi().incr('key').get('key').exec() },
+});
+
+describe('ioredis', { timeout: 60_000 }, () => {
+  let server, other;
+  before(async () => {
+    server = await startRedis();
+    other = new Redis(server.port, '127.0.0.1');
+  });
+  after(() => (other?.disconnect(), server?.kill()));
+
+  async function connect(context, options) {
+    await other.flushall();
+    const own = { maxRetriesPerRequest: 0, autoResendUnfulfilledCommands: false, lazyConnect: true };
+    const redis = new Redis(server.port, '127.0.0.1', own);
+    context.after(() => redis.disconnect());
+    await redis.connect();
+    return retryMethods(redis, { ...quick, ...options });
+  }
+  /** Redis refuses writes, with an error that may pass, until this is set back to 0. */
+  const needReplicas = (count) => other.config('SET', 'min-replicas-to-write', count);
+
+  const numbers = Array.from({ length: 100 }, (_, index) => String(index));
+  for (const [name, plugin] of Object.entries({
+    'a bulkhead': () => bulkhead({ limit: 10, queue: 100 }),
+    'a throttle': () => throttle({ rate: 10 }),
+  })) {
+    test(`100 calls that are not awaited and then quit(), under ${name}, store 100`, async (context) => {
+      const redis = await connect(context, { use: [plugin()] });
+      const pushes = numbers.map((number) => redis.rpush('list', number));
+      assert.equal(await redis.quit(), 'OK');
+      assert.deepEqual(await other.lrange('list', 0, -1), numbers);
+      assert.deepEqual(
+        await Promise.all(pushes),
+        numbers.map((number) => Number(number) + 1),
+      );
+    });
+
+    test(`a new command and a pipeline, under ${name}, see the calls before them`, async (context) => {
+      const redis = await connect(context, { use: [plugin()] });
+      for (const number of numbers) void redis.rpush('list', number);
+      assert.equal(await redis.llen('list'), 100);
+      for (const number of numbers) void redis.rpush('list', number);
+      assert.deepEqual(await redis.pipeline().llen('list').exec(), [[null, 200]]);
+    });
+  }
+
+  test('a command is retried, but a callback is called once, and a MULTI is not repeated', async (context) => {
+    const redis = await connect(context, { onRetry: () => needReplicas(0) });
+    await needReplicas(1);
+    const answers = [];
+    for (const key of ['a', 'b']) redis.incr(key, (error) => answers.push(error.message.split(' ')[0]));
+    await assert.rejects(redis.multi().incr('key').exec(), /EXECABORT/);
+    await redis.multi({ pipeline: false });
+    await assert.rejects(redis.incr('key'), /NOREPLICAS/);
+    await redis.discard();
+    await sleep(50);
+    assert.deepEqual(answers, ['NOREPLICAS', 'NOREPLICAS']);
+    assert.equal(await redis.incr('key'), 1);
+  });
 });

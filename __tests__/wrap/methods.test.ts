@@ -159,3 +159,40 @@ test('bad input is refused at once', () => {
   expect(() => retryMethods(undefined)).toThrow('the client must be an object; got undefined');
   expect(() => retryMethods({}, { only: ['a'] })).toThrow('option "only" must be a function');
 });
+
+describe('a view in the arguments', () => {
+  class Bucket {
+    #name = 'bucket';
+    current: unknown;
+    async nameOf(find) {
+      return find.in(find.arg).#name;
+    }
+    same(other) {
+      return other.#name;
+    }
+  }
+
+  test('reaches the client as the real object, also within lists and object literals', async () => {
+    const view = retryMethods({ a: new Bucket(), b: new Bucket() });
+    const arg = { include: [{ model: view.b }] };
+    expect(view.a.same(view.b)).toBe('bucket');
+    expect(await view.a.nameOf({ arg, in: ({ include }) => include[0].model })).toBe('bucket');
+    expect(arg.include[0].model).toBe(view.b);
+    expect(view.a.same(retryMethods(new Bucket()))).toBe('bucket');
+  });
+
+  test('and so does one that is assigned', () => {
+    const client = { a: new Bucket(), b: new Bucket() };
+    const view = retryMethods(client);
+    view.a.current = view.b;
+    expect(client.a.current).toBe(client.b);
+  });
+
+  test('other arguments keep their identity, and the view of another client keeps its retries', async () => {
+    const view = retryMethods({ give: (value) => value, use: async ({ api }) => api.get() }, { retries: 0 });
+    const cyclic = { list: [NaN] };
+    cyclic.list.push(cyclic);
+    expect(view.give(cyclic)).toBe(cyclic);
+    expect(await finish(view.use({ api: retryMethods({ get: flaky(1) }) }))).toEqual({ value: 'ok' });
+  });
+});

@@ -1,8 +1,10 @@
-import { historyOf, retryMethods, transient } from 'nthchance';
+import { Client } from '@modelcontextprotocol/sdk/client/index.js';
+import { StreamableHTTPClientTransport } from '@modelcontextprotocol/sdk/client/streamableHttp.js';
+import { historyOf, retry, retryFetch, retryMethods, transient } from 'nthchance';
 import OpenAI from 'openai';
 import { mcpClient, rpcResult } from '../support/mcp';
 import { drop, json, serve } from '../support/server';
-import { caught, until } from '../support/time';
+import { caught, sleep, until } from '../support/time';
 import { collect } from '../support/work';
 
 const options = { ...transient, delayMultiplier: 1, retries: 3 };
@@ -39,7 +41,7 @@ test("giving up gives the SDK's own error", async () => {
 test('a stream does the same, and survives a break before its first chunk', async () => {
   const { stream, requests } = await openai([limited, 503, events([], drop), events(['a', 'b'], end)]);
   const chunks = await stream();
-  expect(chunks.tee).toBeUndefined();
+  expect(chunks.controller.signal.aborted).toBe(false);
   expect(await collect(chunks)).toEqual([{ id: 'a' }, { id: 'b' }]);
   expect(requests).toHaveLength(4);
 });
@@ -81,4 +83,79 @@ test("an MCP client's callTool retries", async () => {
   expect(client.getServerCapabilities()).toBeUndefined();
   expect(requests.map(({ body }) => JSON.parse(body).method)).toEqual(Array(3).fill('tools/call'));
   await client.close();
+});
+
+test('a stream that is read late is still retried until its first chunk, out of the same retries', async () => {
+  const { stream, requests } = await openai([503, events([], drop)]);
+  const chunks = await stream();
+  await sleep(5);
+  await expect(collect(chunks)).rejects.toThrow('terminated');
+  expect(requests).toHaveLength(4);
+});
+
+test('tee() gives every chunk to both halves', async () => {
+  const { stream } = await openai([events(['a', 'b'], end)]);
+  const chunks = [{ id: 'a' }, { id: 'b' }];
+  expect(await Promise.all((await stream()).tee().map((half) => collect(half)))).toEqual([chunks, chunks]);
+});
+
+test('an abort closes the connection of a stream that was never iterated', async () => {
+  const controller = new AbortController();
+  const { stream, requests } = await openai([events(['a'], () => {})], controller.signal);
+  const chunks = await stream();
+  await sleep(20);
+  controller.abort('stop');
+  await until(() => requests[0].closed);
+  expect(await caught(collect(chunks))).toBe('stop');
+});
+
+describe("an MCP client's connect()", () => {
+  const transport = (url) => new StreamableHTTPClientTransport(new URL(url));
+  const newClient = () => new Client({ name: 'test', version: '1' });
+
+  test.each([options, { backoff: 0 }])(
+    'reports the 503, though its transport starts only once (%#)',
+    async (given) => {
+      const { url } = await serve([503]);
+      const error = await caught(retryMethods(newClient(), given).connect(transport(url)));
+      expect([error.code, historyOf(error).at(-1).error.message]).toEqual([
+        503,
+        expect.stringMatching(/already/i),
+      ]);
+    },
+  );
+
+  test('succeeds within retry(), with a new transport for each attempt', async () => {
+    const serverInfo = { name: 'server', version: '1' };
+    const hello = rpcResult({ protocolVersion: '2025-03-26', capabilities: {}, serverInfo });
+    const { url } = await serve([503, hello, 202, 405]);
+    const client = newClient();
+    await retry(() => client.connect(transport(url)), options);
+    expect(client.getServerVersion()).toEqual(serverInfo);
+    await client.close();
+  });
+});
+
+describe('createAndPoll, with idempotent: false and a 429 on the poll,', () => {
+  const once = { ...options, idempotent: false };
+  const script = [
+    json({ id: 'batch', status: 'in_progress' }),
+    limited,
+    json({ id: 'batch', status: 'completed' }),
+  ];
+  const createAndPoll = (ai) => ai.vectorStores.fileBatches.createAndPoll('store', { file_ids: ['file'] });
+  const client = (baseURL, fetch?) => new OpenAI({ baseURL, apiKey: 'key', maxRetries: 0, fetch });
+
+  test('creates one batch through a view, and reports the 429', async () => {
+    const { url, requests } = await serve(script);
+    const error = await caught(createAndPoll(retryMethods(client(url), once)));
+    expect([error.status, historyOf(error)[0].decision.reason]).toEqual([429, 'several-requests']);
+    expect(requests.map(({ method }) => method)).toEqual(['POST', 'GET']);
+  });
+
+  test('creates one batch and completes with a retrying fetch, which repeats only the poll', async () => {
+    const { url, requests } = await serve(script);
+    expect((await createAndPoll(client(url, retryFetch({ delayMultiplier: 1 })))).status).toBe('completed');
+    expect(requests.map(({ method }) => method)).toEqual(['POST', 'GET', 'GET']);
+  });
 });

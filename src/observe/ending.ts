@@ -26,6 +26,7 @@ export const REASONS: Readonly<Record<string, string>> = {
   permanent: 'the error is permanent',
   budget: 'retry budget spent',
   'body-not-replayable': 'the body cannot be sent again',
+  'used-up': 'an earlier attempt had used something up',
   deadline: 'deadline passed',
   exception: 'a decider or hook threw',
   stopped: 'the decider stopped',

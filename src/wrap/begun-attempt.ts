@@ -7,15 +7,17 @@ import type { Policy } from '../engine/policy';
  * hold it back or refuse it: the caller must hear how the work came out.
  */
 export function withBegunAttempt(policy: Policy, task: Task): [Policy, Task] {
+  /** Its number, which is not 1 in a run that goes on from another's records. */
+  let first: number | undefined;
   let reachedTask = false;
   let bypass: Promise<unknown> | undefined;
   const begun: Plugin = {
     checkAttempt(_run, attempt) {
-      if (attempt.number === 1) (attempt as LiveAttempt).markStarted();
+      if (attempt.number === (first ??= attempt.number)) (attempt as LiveAttempt).markStarted();
     },
     wrapAttempt(run, attempt, next) {
       const throughPlugins = next();
-      if (attempt.number > 1 || reachedTask) return throughPlugins;
+      if (attempt.number !== first || reachedTask) return throughPlugins;
       throughPlugins.catch(() => {});
       return (bypass = Promise.resolve(task(undefined, run.args as unknown[], attempt as LiveAttempt)));
     },
@@ -23,7 +25,7 @@ export function withBegunAttempt(policy: Policy, task: Task): [Policy, Task] {
   return [
     { ...policy, use: [begun, ...policy.use] },
     (thisArg, args, attempt) => {
-      const isBegun = attempt.number === 1 && !reachedTask;
+      const isBegun = attempt.number === first && !reachedTask;
       reachedTask = true;
       // A plugin that kept it in a queue has let it through after all.
       return isBegun && bypass ? bypass : task(thisArg, args, attempt);

@@ -1,6 +1,7 @@
 import { isFunction } from '../../values/check';
 import { show } from '../../values/invalid';
 import { chainOfPrototypes, memberNames } from '../../values/prototypes';
+import { quietly } from '../../values/quietly';
 import { read } from '../../values/read';
 import { isAsyncIterable } from '../stream/source';
 
@@ -41,9 +42,31 @@ export function isSdkStream(iterable: object): boolean {
   );
 }
 
+/** Whether a stream may hold a connection before it is read, and has a way to let go of that. A page has none. */
+export function canBeClosed(iterable: object): boolean {
+  return ['pipe', 'getReader', 'return', 'controller'].some((key) => key in iterable);
+}
+
+/** Whether it has all these methods. A proxy that makes up a method for any name, as tRPC's does, has none. */
+export function hasAll(value: unknown, ...names: string[]): boolean {
+  return (
+    Object(value) === value &&
+    names.every((name) => quietly(() => name in (value as object)) && isFunction(read(value, name)))
+  );
+}
+
 /** Without running a getter. */
 function isMethod(object: object, name: string): boolean {
   return chainOfPrototypes(object).some((owner) =>
     isFunction(Object.getOwnPropertyDescriptor(owner, name)?.value),
   );
 }
+
+/** Whether it is an object literal, from whichever realm. */
+export function isPlain(value: unknown): value is Record<string, unknown> {
+  if (typeof value !== 'object' || !value) return false;
+  const prototype: unknown = Object.getPrototypeOf(value);
+  return !prototype || !Object.getPrototypeOf(prototype);
+}
+
+export const isAsyncFunction = (value: unknown): boolean => show(value) === '[object AsyncFunction]';

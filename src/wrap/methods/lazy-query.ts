@@ -1,6 +1,8 @@
-import { LiveAttempt } from '../../engine/attempt';
-import { Execution } from '../../engine/execution';
-import type { MethodCall } from './method-call';
+import type { LiveAttempt } from '../../engine/attempt';
+import { isThenable } from '../../values/thenable';
+import { HoldableRun } from '../stream/holdable-run';
+import type { MethodCall } from './call';
+import { resultFor } from './result';
 import { promiseMembers, standIn } from './stand-in';
 
 /** Stands in for a thenable that does its work when it is awaited. If it is awaited as it is, that retries. */
@@ -13,18 +15,25 @@ export function lazyQuery(call: MethodCall, first: PromiseLike<unknown>): object
     // A plugin may have refused the first attempt, and a decider may then have changed the arguments.
     if (hasRun || args !== call.args) query = call.invoke(args, live) as PromiseLike<unknown>;
     hasRun = true;
-    return query;
+    // A promise would call `then` a tick later, and so behind a call that the caller makes after this one.
+    return isThenable(query) ? new Promise((resolve, reject) => void query.then(resolve, reject)) : query;
   }
 
   function settle(): Promise<unknown> {
     if (!result) {
-      const run = new Execution(call.policy, call.args).start(attempt);
-      return (result = run.result.then((value) => call.present(value)));
+      if (call.hasBegun) call.makeWay();
+      const run = new HoldableRun().start(call, call.args, attempt);
+      return (result = run.result.then((value) => resultFor(call, value, run.execution)));
     }
     // Awaited again, some queries run again and others repeat their answer. The real one knows which it does.
     const again = (): unknown => (hasRun ? query : result);
     return result.then(again, again);
   }
 
-  return standIn({ target: first, real: () => query, retrying: promiseMembers(settle) });
+  return standIn({
+    target: first,
+    real: () => query,
+    retrying: promiseMembers(settle),
+    onOtherUse: call.makeWay,
+  });
 }

@@ -1,117 +1,161 @@
 import { pickSignals } from '../../engine/abort';
-import { LiveAttempt } from '../../engine/attempt';
 import type { Policy } from '../../engine/policy';
 import { isFunction } from '../../values/check';
-import { show } from '../../values/invalid';
 import { quietly } from '../../values/quietly';
 import { isThenable } from '../../values/thenable';
 import { isAsyncGeneratorFunction, isAsyncIterable } from '../stream/source';
 import { StreamCall } from '../stream/stream-call';
 import { taskOf } from '../task';
-import { callEagerly } from './eager-call';
-import { extrasOf, isEager } from './kinds';
+import type { MethodCall } from './call';
+import { EagerCall } from './eager-call';
+import { noteClosing, noteHeld, sendHeld, watchClosing } from './held-calls';
+import { extrasOf, isAsyncFunction, isEager } from './kinds';
 import { lazyQuery } from './lazy-query';
-import { lazyStream, streamPlanOf } from './lazy-stream';
+import { lazyStream } from './lazy-stream';
+import { guardRepeats } from './no-repeat';
+import { realArguments } from './real-arguments';
+import { isConnection, pollsAfterwards, roleOf, takesCallback, type Role } from './roles';
 import { guardStreams } from './spent-streams';
-import { unwrap } from './stand-in';
+import { enterCall, hasOpenTransaction, type Standing } from './transactions';
+import { UsedUp } from './used-up';
 
 type Method = (...args: never[]) => unknown;
-
-/** One call of a method through a view. */
-export interface MethodCall {
-  readonly policy: Policy;
-  readonly args: unknown[];
-  readonly idleTimeout: number | undefined;
-  /** Calls the real method. */
-  invoke(args: unknown[], attempt?: LiveAttempt): unknown;
-  /** Gives what the caller gets for a result that is not a promise. */
-  present(result: unknown): unknown;
-  /** Whether a result is the client itself, or one of its namespaces. */
-  hasView(result: unknown): boolean;
-  /** Notes that the method has given something other than a promise. */
-  noteSync(): void;
-}
 
 /** What a view knows of the method to call. */
 export interface CallSite {
   readonly method: Method;
+  /** The objects on the way to the method: the client first, and its `this` last. */
+  readonly owners: readonly object[];
+  /** Its `this`. A client that is itself the function has none. */
   readonly receiver: unknown;
   readonly key: string;
-  readonly policy: Policy;
+  /** `undefined` if `only` leaves the method out. */
+  readonly policy: Policy | undefined;
   readonly idleTimeout: number | undefined;
   /** Gives the view of an object that has one, and anything else as it is. */
   readonly viewFor: (value: unknown) => unknown;
 }
 
+/** What a method has given so far. */
+type Kind =
+  /** Always a promise, with these extras. */
+  | ReadonlySet<PropertyKey>
+  /** Something that shows that the call itself sends nothing: a text or a number, or a lazy query. */
+  | 'inert'
+  /** Anything else. */
+  | 'sync';
+
 /**
- * What each method has returned so far: always a promise (with these extras), or at least once something else.
- * Most SDK methods return a promise without being declared `async`, so only calling one shows its kind. Many
- * return none when they are given a callback, so those calls are noted apart.
+ * Most SDK methods return a promise without being declared `async`, so only calling one shows its kind. Many return
+ * another kind when they are given a function, so those calls are noted apart.
  */
-const kinds = [0, 1].map(() => new WeakMap<Method, ReadonlySet<PropertyKey> | 'sync'>());
+const kinds = [0, 1].map(() => new WeakMap<Method, Kind>());
+const kindsFor = (args: unknown[]): WeakMap<Method, Kind> => kinds[isFunction(args.at(-1)) ? 1 : 0]!;
 
 const NO_EXTRAS = new Set<PropertyKey>();
-const CLEAN_UP = /^\$?(close|end|destroy|quit|disconnect|dispose|release|stop|shutdown|terminate)$/;
-const EVENTS = /^(on|once|off|emit|(add|remove)(Event)?Listener|removeAllListeners)$/;
 
 /** Calls a method. A promise, a lazy query or a stream is retried, and anything else is passed through. */
 export function callMethod(site: CallSite, givenArgs: unknown[]): unknown {
-  const { method, key, policy } = site;
-  const args = givenArgs.map(unwrapArgument);
-  const seen = kinds[isFunction(args.at(-1)) ? 1 : 0]!;
-  const call = describeCall(site, args, () => seen.set(method, 'sync'));
-  const kind = show(method) === '[object AsyncFunction]' ? NO_EXTRAS : seen.get(method);
-  // Shutting down must work most of all when the service is down or the work was aborted.
-  const mustRun =
-    CLEAN_UP.test(key) && args.every((arg) => typeof arg !== 'string' && show(arg) !== '[object Object]');
+  const { method, owners, receiver, key, policy, viewFor } = site;
+  const role = roleOf(key, givenArgs, receiver);
+  const args = realArguments(givenArgs, owners, role === 'frees');
+  const standing = enterCall(owners, key, args);
+  const kind = isAsyncFunction(method) ? NO_EXTRAS : kindsFor(args).get(method);
+  const hasCallback = takesCallback(method, key, args);
+  // Cleaning up must work most of all when the service is down or the work was aborted.
+  const mustRun = role === 'closes' || role === 'frees' || standing === 'rollback';
 
-  if (isAsyncGeneratorFunction(method)) return new StreamCall(streamPlanOf(call), args).items();
+  /** For a call that is made now, whatever the plugins would say. */
+  function makeWay(): void {
+    if (role === 'closes') noteClosing(owners);
+    else if (role !== 'listens' && kind !== 'inert') keepOrder(owners, standing);
+  }
+
+  const aborted = policy && quietly(() => pickSignals(policy.signals, args).find((signal) => signal.aborted));
+  // A callback must be called even if a plugin would refuse the call, and nobody may be looking at the promise.
+  const answersByCallback = hasCallback && kind !== NO_EXTRAS && !isAsyncGeneratorFunction(method);
+  if (!policy || answersByCallback || (aborted && mustRun)) {
+    makeWay();
+    const result = method.apply(receiver, args as never[]);
+    // Even here the raw client must not get out, or its other methods would stop retrying.
+    return isEager(result) && !hasCallback && !extrasOf(result).size ? result.then(viewFor) : viewFor(result);
+  }
+
+  const call = describeCall({ ...site, policy }, args, role, standing, hasCallback);
+  const canWait = !mustRun && standing !== 'inside';
+  if (isAsyncGeneratorFunction(method)) return new StreamCall({ ...call, open: call.invoke }, args).items();
   // The run starts first, so that an abort or a plugin can prevent the work.
-  if (typeof kind === 'object' && !mustRun) return callEagerly(call, kind);
+  if (typeof kind === 'object' && (canWait || aborted)) return retryPromise(method, call, kind);
+  // Marked as handled: if the method is sync after all, nobody will look at this promise.
+  if (aborted && !kind && role !== 'listens') return quietly(() => Promise.reject(aborted.reason));
 
-  const aborted = quietly(() => pickSignals(policy.signals, args).find((signal) => signal.aborted));
-  if (aborted && !kind && !mustRun && !EVENTS.test(key)) {
-    // Marked as handled: if the method is sync after all, nobody will look at this promise.
-    return quietly(() => Promise.reject(aborted.reason));
-  }
-
+  makeWay();
   const value = call.invoke(args);
-  if (!isEager(value)) {
-    call.noteSync();
-    return call.present(value);
-  }
+  if (!isEager(value)) return passOn(method, call, value);
   const extras = extrasOf(value);
-  if (!kind) seen.set(method, extras);
-  return aborted && mustRun ? value : callEagerly(call, extras, value);
+  if (!kind) kindsFor(args).set(method, extras);
+  return retryPromise(method, call, extras, value);
 }
 
-function describeCall(site: CallSite, args: unknown[], noteSync: () => void): MethodCall {
-  const { method, receiver, policy, idleTimeout, viewFor } = site;
+/** Sends the held calls of a connection, or of a transaction, ahead of a call that does not wait its turn. */
+function keepOrder(owners: readonly object[], standing: Standing): void {
+  const owner = owners.at(-1)!;
+  if (standing === 'rollback' || hasOpenTransaction(owner) || isConnection(owner)) sendHeld(owner);
+}
+
+function retryPromise(
+  method: Method,
+  call: MethodCall,
+  extras: ReadonlySet<PropertyKey>,
+  begun?: PromiseLike<unknown>,
+): unknown {
+  const started = new EagerCall(call, extras, begun).start();
+  return 'promise' in started ? started.promise : passOn(method, call, started.value);
+}
+
+/** Gives what the caller gets for a value that is not a promise of work that has begun. */
+function passOn(method: Method, call: MethodCall, value: unknown): unknown {
+  const isInert = typeof value === 'string' || typeof value === 'number' || isThenable(value);
+  kindsFor(call.args).set(method, isInert ? 'inert' : 'sync');
+  const view = call.viewFor(value);
+  if (view !== value) return view;
+  if (isThenable(value)) return lazyQuery(call, value);
+  return isAsyncIterable(value) ? lazyStream(call, value) : value;
+}
+
+function describeCall(
+  { method, owners, receiver, key, policy, idleTimeout, viewFor }: CallSite & { policy: Policy },
+  args: unknown[],
+  role: Role,
+  standing: Standing,
+  hasCallback: boolean,
+): MethodCall {
   const sent: unknown[][] = [];
-  const call: MethodCall = {
-    policy: { ...policy, use: [guardStreams(args, sent), ...policy.use] },
+  const isCleanUp = role === 'closes' || role === 'frees';
+  const usedUp = new UsedUp();
+  const repeats = guardRepeats({
+    owners,
+    standing,
+    hasCallback,
+    pollsAfterwards: pollsAfterwards(key),
+    wasSent: () => sent.length > 0,
+    isClosed: isCleanUp ? () => false : watchClosing(owners),
+  });
+  return {
+    policy: { ...policy, use: [usedUp, repeats, guardStreams(args, sent), ...policy.use] },
+    hasBegun: isCleanUp || standing === 'inside' || standing === 'rollback',
+    onHold: (sendNow) => noteHeld(owners, sendNow),
+    makeWay: () => keepOrder(owners, standing),
     args,
     idleTimeout,
-    noteSync,
-    hasView: (result) => viewFor(result) !== result,
+    viewFor,
     invoke(attemptArgs, attempt) {
+      if (attempt && sent.length) usedUp.watch(attempt);
       // The first and the latest are all that a decision can hand on.
       sent[sent.length ? 1 : 0] = attemptArgs;
       return attempt
         ? taskOf(method)(receiver, attemptArgs, attempt)
         : method.apply(receiver, attemptArgs as never[]);
     },
-    present(result) {
-      const view = viewFor(result);
-      if (view !== result) return view;
-      if (isThenable(result)) return lazyQuery(call, result);
-      return isAsyncIterable(result) ? lazyStream(call, result) : result;
-    },
   };
-  return call;
-}
-
-/** As in Prisma's `$transaction([…])`, the client must get its own objects back. */
-function unwrapArgument(arg: unknown): unknown {
-  return Array.isArray(arg) && arg.some((item) => unwrap(item) !== item) ? arg.map(unwrap) : unwrap(arg);
 }

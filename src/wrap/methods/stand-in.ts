@@ -11,6 +11,8 @@ export interface StandInPlan {
   has?(key: PropertyKey): boolean;
   /** The members that retry. */
   retrying: Readonly<Record<PropertyKey, unknown>>;
+  /** Whether the objects in its fields can be read with no effect on a retry, as a stream's `controller` can. */
+  hasPlainData?: boolean;
   /** Told of the first other use. `false` keeps the retrying members in front all the same. */
   onOtherUse?(): boolean | void;
 }
@@ -38,6 +40,7 @@ export function standIn(plan: StandInPlan): object {
       if (!steppedAside && (key === 'constructor' || (plan.has && !has(key)))) return read(target, key);
       const value: unknown = Reflect.get(plan.real(), key);
       if (Object(value) !== value || key === 'constructor' || isFixed(target, key)) return value;
+      if (plan.hasPlainData && !isFunction(value)) return value;
       const real = stepAside();
       return isFunction(value) ? boundTo(real, value) : value;
     },
@@ -52,6 +55,8 @@ export function standIn(plan: StandInPlan): object {
 export function unwrap(value: unknown): unknown {
   return unwrappers.get(value as object)?.() ?? value;
 }
+
+export const isStandIn = (value: unknown): boolean => unwrappers.has(value as object);
 
 /** A proxy and not `bind`, which would lose the function's own properties. */
 function boundTo(real: object, method: (...args: never[]) => unknown): unknown {

@@ -10,8 +10,10 @@ import { aFunction, aTimeLimit, isFunction } from '../../values/check';
 import { invalid, show } from '../../values/invalid';
 import { read } from '../../values/read';
 import { isThenable } from '../../values/thenable';
-import { extrasOf, isEager } from './kinds';
+import { noteClosing } from './held-calls';
 import { callMethod } from './method-call';
+import { noteView, realArguments } from './real-arguments';
+import { isDisposer } from './roles';
 import type { RetryingView } from './view-types';
 
 /** The options that `retryMethods` adds. */
@@ -31,9 +33,10 @@ const rules = /* @__PURE__ */ rulesWith<MethodsOptions>({ only: aFunction, idleT
 interface Views {
   /** The view of each object of the client, for when a method returns one, as `on` and `connect` do. */
   readonly byObject: WeakMap<object, object>;
+  /** @param owners The objects on the way to the method: the client first, and its `this` last. */
   call(
-    method: (...args: never[]) => unknown,
-    receiver: unknown,
+    method: object,
+    owners: readonly object[],
     args: unknown[],
     path: string,
     signal?: AbortSignal,
@@ -56,22 +59,29 @@ export function retryMethods<Client extends object>(
   const viewFor = (value: unknown): unknown => shared.byObject.get(value as object) ?? value;
   const shared: Views = {
     byObject: new WeakMap(),
-    call(method, receiver, args, path, signal) {
-      if (only && !only(path)) return keepView(method.apply(receiver, args as never[]), viewFor);
-      const named = withSignal({ ...policy, name: name ?? (path || policy.name) }, signal);
-      const key = path.slice(path.lastIndexOf('.') + 1);
-      return callMethod({ method, receiver, key, policy: named, idleTimeout, viewFor }, args);
+    call(method, owners, args, path, signal) {
+      const isPicked = !only || only(path);
+      return callMethod(
+        {
+          method: method as () => unknown,
+          owners: owners.length ? owners : [client],
+          receiver: owners.at(-1),
+          key: path.slice(path.lastIndexOf('.') + 1),
+          policy: isPicked
+            ? withSignal({ ...policy, name: name ?? (path || policy.name) }, signal)
+            : undefined,
+          idleTimeout,
+          viewFor,
+        },
+        args,
+      );
     },
   };
-  return viewOf(client, undefined, '', shared) as RetryingView<Client>;
+  return viewOf(client, [], '', shared) as RetryingView<Client>;
 }
 
-/** A method that does not retry must not hand out the raw client either, or the others would stop retrying. */
-function keepView(result: unknown, viewFor: (value: unknown) => unknown): unknown {
-  return isEager(result) && !extrasOf(result).size ? result.then(viewFor) : viewFor(result);
-}
-
-function viewOf(real: object, owner: unknown, path: string, shared: Views): object {
+function viewOf(real: object, owners: readonly object[], path: string, shared: Views): object {
+  const chain = [...owners, real];
   const views = new Map<PropertyKey, { value: unknown; view: unknown }>();
 
   function get(key: string | symbol): unknown {
@@ -79,19 +89,19 @@ function viewOf(real: object, owner: unknown, path: string, shared: Views): obje
     const known = views.get(key);
     if (known && known.value === value) return known.view;
     if (Object(value) !== value || isMachinery(real, key, value)) return value;
+    if (isFunction(value) && isDisposer(key)) return () => (noteClosing(chain), value.call(real));
     if (isFunction(value) && (typeof key === 'symbol' || key in Object.prototype)) return value.bind(real);
     const inner = path ? `${path}.${String(key)}` : String(key);
-    const view = hasMethods(value) ? viewOf(value as object, real, inner, shared) : value;
+    const view = hasMethods(value) ? viewOf(value as object, chain, inner, shared) : value;
     views.set(key, { value, view });
     return view;
   }
 
-  const call: AbortableCall = (_thisArg, args, signal) =>
-    shared.call(real as () => unknown, owner, args, path, signal);
+  const call: AbortableCall = (_thisArg, args, signal) => shared.call(real, owners, args, path, signal);
   // An empty target, as a proxy may not give other values for the properties of a frozen one.
   const view = new Proxy(isFunction(real) ? function () {}.bind(undefined) : {}, {
     get: (_, key) => get(key),
-    set: (_, key, value) => Reflect.set(real, key, value),
+    set: (_, key, value) => Reflect.set(real, key, realArguments([value], chain)[0]),
     has: (_, key) => key in real,
     deleteProperty: (_, key) => Reflect.deleteProperty(real, key),
     ownKeys: () => Reflect.ownKeys(real),
@@ -100,12 +110,15 @@ function viewOf(real: object, owner: unknown, path: string, shared: Views): obje
       const own = Reflect.getOwnPropertyDescriptor(real, key);
       return own && { get: () => get(key), enumerable: !!own.enumerable, configurable: true };
     },
-    apply: (_, _thisArg, args: unknown[]) => call(owner, args),
-    construct: (_, args) => Reflect.construct(real as () => unknown, args) as object,
+    apply: (_, _thisArg, args: unknown[]) => call(undefined, args),
+    construct: (_, args) => Reflect.construct(real as () => unknown, realArguments(args, chain)) as object,
   });
   if (isFunction(real)) registry.wrappers.set(view, call);
   // Of the functions, only a callable client: a method that returns another method gives it unbound.
-  if ((!isFunction(real) || !path) && !shared.byObject.has(real)) shared.byObject.set(real, view);
+  if (!isFunction(real) || !path) {
+    noteView(view, real, chain[0]!);
+    if (!shared.byObject.has(real)) shared.byObject.set(real, view);
+  }
   return view;
 }
 

@@ -23,6 +23,22 @@ export function holdErrors(stream: unknown): () => void {
   return () => emitter.off('error', ignore);
 }
 
+const earlyIterators = new WeakMap<object, AsyncIterator<unknown>>();
+
+/** Asks for the iterator now, for the `Source` that will read it. Some streams start to collect their items then. */
+export function openEarly(iterable: AsyncIterable<unknown>): void {
+  earlyIterators.set(iterable, iteratorOf(iterable));
+}
+
+function iteratorOf(iterable: AsyncIterable<unknown>): AsyncIterator<unknown> {
+  const early = earlyIterators.get(iterable);
+  earlyIterators.delete(iterable);
+  if (early) return early;
+  return isFunction(read(iterable, 'getReader'))
+    ? readerOf(iterable as unknown as ReadableStream)
+    : iterable[Symbol.asyncIterator]();
+}
+
 /** An async iterable that can be read one item ahead, and closed at any moment. */
 export class Source implements AsyncIterableIterator<unknown> {
   readonly #iterable: AsyncIterable<unknown>;
@@ -35,9 +51,7 @@ export class Source implements AsyncIterableIterator<unknown> {
     holdErrors(iterable);
     this.#idle = idle;
     this.#iterable = iterable;
-    this.#iterator = isFunction(read(iterable, 'getReader'))
-      ? readerOf(iterable as unknown as ReadableStream)
-      : iterable[Symbol.asyncIterator]();
+    this.#iterator = iteratorOf(iterable);
   }
 
   [Symbol.asyncIterator](): this {
@@ -49,34 +63,49 @@ export class Source implements AsyncIterableIterator<unknown> {
     this.#ahead = await this.next();
   }
 
-  async next(): Promise<IteratorResult<unknown>> {
+  async next(...sent: [] | [unknown]): Promise<IteratorResult<unknown>> {
     const ahead = this.#ahead;
     this.#ahead = undefined;
-    if (ahead) return ahead;
+    return ahead ?? this.#step(() => this.#iterator.next(...sent));
+  }
+
+  /** A generator may catch the error and go on. Any other source is closed. */
+  async throw(error: unknown): Promise<IteratorResult<unknown>> {
+    if (this.#iterator.throw && this.#state !== 'closed') {
+      return this.#step(() => this.#iterator.throw!(error));
+    }
+    await this.return();
+    throw error;
+  }
+
+  async return(value?: unknown): Promise<IteratorResult<unknown>> {
+    const state = this.#state;
+    this.#state = 'closed';
+    this.#idle?.cancel();
+    if (state === 'unread' || state === 'reading') cutOff(this.#iterable);
+    const step = state === 'closed' ? undefined : await this.#iterator.return?.(value);
+    // A generator's `finally` may yield, or return another value. Other iterators often give nothing sensible here.
+    if (!step || show(this.#iterator) !== '[object AsyncGenerator]') return { done: true, value };
+    if (!step.done) this.#state = 'idle';
+    return step;
+  }
+
+  /** Closes the source without waiting for it, for when nobody is left to hear of a failure. */
+  discard(): void {
+    this.return().catch(() => {});
+  }
+
+  async #step(advance: () => Promise<IteratorResult<unknown>>): Promise<IteratorResult<unknown>> {
     if (this.#state === 'closed') return { done: true, value: undefined };
     this.#state = 'reading';
     try {
-      const pending = this.#iterator.next();
+      const pending = advance();
       const step = await (this.#idle?.limit(pending, () => this.discard()) ?? pending);
       if (step.done) this.#state = 'closed';
       return step;
     } finally {
       if (this.#state === 'reading') this.#state = 'idle';
     }
-  }
-
-  async return(): Promise<IteratorResult<unknown>> {
-    const state = this.#state;
-    this.#state = 'closed';
-    this.#idle?.cancel();
-    if (state === 'unread' || state === 'reading') cutOff(this.#iterable);
-    if (state !== 'closed') await this.#iterator.return?.();
-    return { done: true, value: undefined };
-  }
-
-  /** Closes the source without waiting for it, for when nobody is left to hear of a failure. */
-  discard(): void {
-    this.return().catch(() => {});
   }
 }
 
@@ -94,7 +123,15 @@ function cutOff(iterable: object): void {
 function readerOf(stream: ReadableStream<unknown>): AsyncIterator<unknown> {
   const reader = stream.getReader();
   return {
-    next: () => reader.read() as Promise<IteratorResult<unknown>>,
-    return: () => reader.cancel().then(() => ({ done: true, value: undefined })),
+    async next() {
+      const step = await reader.read();
+      if (step.done) reader.releaseLock();
+      return step as IteratorResult<unknown>;
+    },
+    async return() {
+      await reader.cancel();
+      reader.releaseLock();
+      return { done: true, value: undefined };
+    },
   };
 }

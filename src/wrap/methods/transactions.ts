@@ -1,0 +1,122 @@
+import { isFunction } from '../../values/check';
+import { quietly } from '../../values/quietly';
+import { read, readOwn, withCauses } from '../../values/read';
+import { valuesIn } from '../../values/values-in';
+import { hasAll, isPlain } from './kinds';
+
+/**
+ * How a call stands to a transaction. After a failure the server may have rolled the whole of it back. A statement that
+ * is then repeated alone is committed without the others, and a repeated COMMIT reports a success.
+ */
+export type Standing =
+  /** It is surely in one. It must not be held either, as those ahead of it may be waiting for its locks. */
+  | 'inside'
+  /** It undoes one, and so always runs. */
+  | 'rollback'
+  /** It is made on one connection, where a transaction may have been begun unseen, or be begun before a retry. */
+  | 'perhaps'
+  | 'outside';
+
+/** The objects on which a view has seen a transaction begin, and not yet end. */
+const begun = new WeakSet<object>();
+
+/**
+ * Says how a call stands, and notes it if it begins or ends a transaction.
+ * @param owners The objects on the way to the method: the client first, and its `this` last.
+ */
+export function enterCall(owners: readonly object[], key: string, args: readonly unknown[]): Standing {
+  const receiver = owners.at(-1)!;
+  const wasOpen = owners.some((owner) => begun.has(owner));
+  const control = controlOf(receiver, key, args);
+  if (control === 'begin') begun.add(receiver);
+  else if (control) begun.delete(receiver);
+
+  if (control === 'rollback') return 'rollback';
+  // A BEGIN holds no locks yet. If one is refused no COMMIT follows, and that must not let the next one past a breaker.
+  if (control === 'begin' && wasOpen) return 'perhaps';
+  if (wasOpen || args.some(holdsSession) || hasAmbientTransaction(receiver)) return 'inside';
+  return control === 'commit' || owners.some(isSession) ? 'perhaps' : 'outside';
+}
+
+export const hasOpenTransaction = (receiver: object): boolean => begun.has(receiver);
+
+/** Whether one of the objects has a single connection in a field, as a repository or an ORM may. */
+export function keepsSession(owners: readonly object[]): boolean {
+  return owners.some((owner) => [...valuesIn(owner)].some(isSession));
+}
+
+export function isDatabaseError(error: unknown): boolean {
+  return withCauses(error).some((link) => read(link, 'sqlState') ?? read(link, 'severity'));
+}
+
+/** The methods by which a transaction, or a connection that can have one, is known. */
+const SESSIONS = [
+  ['commit', 'rollback'], // mysql2, Sequelize, Knex, mssql, Oracle, Neo4j
+  ['commitTransaction'], // TypeORM, tedious
+  ['transaction', 'rollback'], // Drizzle
+  ['query', 'escapeLiteral'], // pg
+  ['unsafe', 'savepoint'], // postgres
+  ['unsafe', 'release'],
+];
+
+function isSession(value: unknown): boolean {
+  if (Object(value) !== value) return false;
+  // MongoDB's sessions
+  if (hasAll(value, 'inTransaction')) {
+    return !!quietly(() => (value as { inTransaction(): unknown }).inTransaction());
+  }
+  return (
+    SESSIONS.some((methods) => hasAll(value, ...methods)) ||
+    (hasAll(value, '$queryRaw') && !hasAll(value, '$connect')) || // Prisma
+    ['inTransaction', 'isTransaction'].some((key) => read(value, key) === true) // SQLite, Kysely
+  );
+}
+
+/** As in `save(row, connection)` and `update(values, { transaction })`. */
+function holdsSession(arg: unknown): boolean {
+  return isSession(arg) || (isPlain(arg) && [...valuesIn(arg)].some(isSession));
+}
+
+/** Sequelize can keep the transaction in the async context, where no argument shows it. */
+function hasAmbientTransaction(receiver: object): boolean {
+  const sequelize = 'sequelize' in receiver ? read(receiver, 'sequelize') : receiver;
+  const context = readOwn(read(sequelize, 'constructor'), '_cls') as Map<string, unknown> | undefined;
+  return !!quietly(() => context?.get('transaction'));
+}
+
+type Control = 'begin' | 'commit' | 'rollback';
+
+/** The methods that take SQL. A client that is itself a function has no name. */
+const TAKES_SQL = /^$|query|exec|^(run|raw|unsafe|none)$/i;
+const MODES =
+  /(?:[\s,]+(?:work|tran|transaction|deferred|immediate|exclusive|isolation|level|serializable|repeatable|read|(?:un)?committed|only|write|not|deferrable|with|consistent|snapshot))*/;
+const COMMENTS = /(?:\s|\/\*[^*]*\*\/|--[^\n;]*\n)*/;
+const CONTROL = /* @__PURE__ */ new RegExp(
+  // An END after a semicolon closes a function's body, and a ROLLBACK TO leaves the transaction open.
+  `(?:(?:^|;)${COMMENTS.source}(begin|start\\s+transaction|commit|rollback)|^\\s*(end|abort))${MODES.source}\\s*(?=;|$)`,
+  'gi',
+);
+
+/** What a call does to the transaction of the object that it is made on. Of several statements, the last decides. */
+function controlOf(receiver: object, key: string, args: readonly unknown[]): Control | undefined {
+  const [first] = args;
+  if (isSession(receiver) && args.every(isFunction)) {
+    const named = /^(begin|start)Transaction$|^(commit|rollback|abort(?=T))(Transaction)?$/.exec(key);
+    if (named) return controlFor(named[1] ?? named[2]!);
+  }
+  // ioredis, where each command of the transaction is a call of the client.
+  if (key === 'multi' && read(first, 'pipeline') === false) return 'begin';
+  if ((key === 'exec' || key === 'discard') && begun.has(receiver) && args.every(isFunction)) return 'commit';
+
+  if (!TAKES_SQL.test(key)) return undefined;
+  const sql = [first, read(first, 'text'), read(first, 'sql'), read(first, 'raw', 0)].find(
+    (text) => typeof text === 'string',
+  );
+  const last = [...(sql?.matchAll(CONTROL) ?? [])].at(-1);
+  return last && controlFor(last[1] ?? last[2]!);
+}
+
+function controlFor(word: string): Control {
+  if (/^(begin|start)/i.test(word)) return 'begin';
+  return /^(commit|end)/i.test(word) ? 'commit' : 'rollback';
+}
