@@ -27,8 +27,8 @@ describe('rule 9: options are checked in with()', () => {
     random: ['a function', [Math.random], [0.5]],
     signal: [
       'an AbortSignal or a function',
-      [AbortSignal.abort(), () => undefined],
-      [new AbortController(), { aborted: false }, { addEventListener() {} }, null],
+      [AbortSignal.abort(), () => undefined, null],
+      [new AbortController(), { aborted: false }, { addEventListener() {} }, false],
     ],
     attemptTimeout: ['a number > 0', [0.5, Infinity], [0, -1, NaN, '1']],
     deadline: ['a number > 0', [1, Infinity], [0, new Date()]],

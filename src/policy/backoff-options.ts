@@ -10,6 +10,7 @@ import {
   type Rules,
 } from '../values/check';
 import { isDuration, isFiniteDuration } from '../values/durations';
+import type { ErrorCallback } from '../values/error-callback';
 import type { Awaitable } from '../values/thenable';
 import type { Jitter } from './jitter';
 
@@ -46,20 +47,21 @@ export interface BackoffOptions<Args extends unknown[] = unknown[], Result = unk
   jitter?: Jitter | undefined;
   /**
    * Whether an error is worth a retry. It has the last word, so check `run.idempotent` where that matters.
+   * A type that you give `error` is not checked, and it may also be a `TimeoutError` or a plugin's refusal.
    * Default: every error, or none where `idempotent` is false.
    * @example retryIf: isTransient
    */
-  retryIf?: ((error: unknown, run: Run<Args, Result>) => Awaitable<boolean>) | undefined;
+  retryIf?: ErrorCallback<[run: Run<Args, Result>], Awaitable<boolean>> | undefined;
   /**
    * Whether a value calls for a retry. When retries run out, the last value is returned. Default: never.
    * @example retryOnResult: (job) => job.status === 'pending'
    */
   retryOnResult?: ((value: Result, run: Run<Args, Result>) => Awaitable<boolean>) | undefined;
   /**
-   * The least wait, as the other side asked for it. It may exceed `maxDelay`. Default: none.
+   * The least wait, as the other side asked for it in an error or a value. It may exceed `maxDelay`. Default: none.
    * @example delayHint: retryAfter
    */
-  delayHint?: ((errorOrValue: unknown) => number | null | undefined) | undefined;
+  delayHint?: ErrorCallback<[], number | null | undefined> | undefined;
   /** `false`: do not retry an error that an inner call has just retried and given up on. Default: `true`. */
   retryNested?: boolean | undefined;
   /** Gives numbers from 0 up to 1 for jitter and the random strategies. Default: `Math.random`. */

@@ -15,13 +15,28 @@ export type NthChanceOptions<
   Fallback = FallbackFor<Result>,
 > = BackoffOptions<Args, Result> & RunOptions<Args, Result, Fallback>;
 
+/**
+ * Options as a call takes them: `signal` may be `null`, as a `RequestInit`'s is. The exported types of options leave
+ * that out, as programs read `signal` from them and do not expect it.
+ */
+type Given<Options> = { [Name in keyof Options]: Options[Name] | (Name extends 'signal' ? null : never) };
+
+/** Options, or `Other`. TypeScript suggests the right name for a misspelt one only if both sides list the names. */
+export type OptionsOr<Options, Other> = Given<Options> | (Other & Given<Options>);
+
 /** The first argument of `.with()` and of every other way to wrap. */
-export type OptionsOrDecider<Args extends unknown[], Result, Extra = unknown> =
-  (NthChanceOptions<Args, Result, Result> & Extra) | Decider<Args, Result>;
+export type OptionsOrDecider<Args extends unknown[], Result, Extra = unknown, Fallback = Result> = OptionsOr<
+  NthChanceOptions<Args, Result, Fallback> & Extra,
+  Decider<Args, Result>
+>;
 
 /** The second argument of `.with()` and of every other way to wrap. */
-export type SignalOrRunOptions<Args extends unknown[], Result, Extra = unknown> =
-  AbortSignal | (RunOptions<Args, Result, Result> & Extra);
+export type SignalOrRunOptions<
+  Args extends unknown[],
+  Result,
+  Extra = unknown,
+  Fallback = Result,
+> = OptionsOr<RunOptions<Args, Result, Fallback> & Extra, AbortSignal> | null;
 
 /** The rules for each of the two arguments of a way to wrap. */
 export type ArgumentRules = readonly [first: Record<string, Rule>, second: Record<string, Rule>];
@@ -45,13 +60,13 @@ const hasError = (outcome: Outcome): boolean => 'error' in outcome;
 export function resolvePolicy<Extra = unknown>(
   defaultName: string,
   optionsOrDecider: object = {},
-  signalOrRunOptions?: object,
+  signalOrRunOptions?: object | null,
   rules = standardRules,
 ): [policy: Policy, options: Extra & NthChanceOptions] {
   const custom = isFunction(optionsOrDecider);
   const options: NthChanceOptions = custom ? {} : checkOptions(optionsOrDecider, rules[0]);
   const signals = options.signal ? [options.signal] : [];
-  if (signalOrRunOptions !== undefined) {
+  if (signalOrRunOptions != null) {
     const second: RunOptions = isSignal(signalOrRunOptions)
       ? { signal: signalOrRunOptions }
       : checkOptions(signalOrRunOptions, rules[1]);

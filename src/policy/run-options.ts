@@ -13,6 +13,7 @@ import {
   isObject,
   type Rules,
 } from '../values/check';
+import type { ErrorCallback } from '../values/error-callback';
 import type { Awaitable } from '../values/thenable';
 
 /** An options object typed without a `Result` can be shared by any function, so it may not have a `fallback`. */
@@ -42,7 +43,7 @@ export interface RunOptions<
    * Gives the result in place of any rejection but the caller's abort. Default: none.
    * @example fallback: () => cachedPrices
    */
-  fallback?: ((error: unknown, run: Run<Args, Result>) => Awaitable<Fallback>) | undefined;
+  fallback?: ErrorCallback<[run: Run<Args, Result>], Awaitable<Fallback>> | undefined;
   /** `false` says that it is unsafe to repeat work that may have happened. Default: `true`. */
   idempotent?: boolean | undefined;
   /** For logs and traces. Default: the name of the function or method. */
@@ -64,7 +65,7 @@ export interface RunOptions<
 }
 
 export const runRules: Rules<RunOptions> = {
-  signal: ['an AbortSignal or a function', (value) => isSignal(value) || isFunction(value)],
+  signal: ['an AbortSignal or a function', (value) => value === null || isSignal(value) || isFunction(value)],
   attemptTimeout: aTimeLimit,
   deadline: aTimeLimit,
   onRetry: aFunction,

@@ -1,19 +1,19 @@
 import type { Abortable } from '../engine/abort';
 import type { Attempt } from '../engine/attempt';
-import type { Decider } from '../engine/decisions';
 import { Execution, type Task } from '../engine/execution';
 import { withSignal } from '../engine/policy';
 import { createRing } from '../engine/ring';
 import type { Run } from '../engine/run';
-import {
-  resolvePolicy,
-  type NthChanceOptions,
-  type OptionsOrDecider,
-  type SignalOrRunOptions,
-} from '../policy/resolve';
-import type { RunOptions } from '../policy/run-options';
+import { resolvePolicy } from '../policy/resolve';
 import { aFunction, check } from '../values/check';
-import type { IfIntricate, Nothing, NothingIn, WithSignatures } from './call-types';
+import type {
+  FirstArgument,
+  IfFits,
+  IfIntricate,
+  NothingIn,
+  SecondArgument,
+  WithSignatures,
+} from './call-types';
 import { addControls, type Controls } from './controls';
 import { abortableTaskOf, taskOf, wrapperOf } from './task';
 
@@ -43,20 +43,21 @@ export class NthChance<Args extends unknown[] = unknown[], Result = unknown, Thi
   }
 
   /**
-   * Gives the function that retries. Throws a `TypeError` for an option that is unknown or out of range.
+   * Gives the function that retries. Throws a `TypeError` for an option that is unknown or out of range. With a
+   * `fallback` that may give `null` or `undefined`, the result may be that too.
    * @param optionsOrDecider Options for the default decider and the run, or a decider of your own.
    * @param signalOrRunOptions An `AbortSignal`, or run options.
    */
-  with(
-    optionsOrDecider?: OptionsOrDecider<Args, Result>,
-    signalOrRunOptions?: SignalOrRunOptions<Args, Result>,
-  ): WithSignatures<Fn, NthChanceFunction<Args, Result, This>, never>;
-  /** With a `fallback` that may give `null` or `undefined`, the result may be that too. */
-  with<Fallback extends Result | Nothing = never>(
-    optionsOrDecider?: NthChanceOptions<Args, Result, Fallback> | Decider<Args, Result>,
-    signalOrRunOptions?: AbortSignal | RunOptions<Args, Result, Fallback>,
-  ): WithSignatures<Fn, NthChanceFunction<Args, Result | NothingIn<Fallback>, This>, NothingIn<Fallback>>;
-  with(optionsOrDecider?: object, signalOrRunOptions?: object): unknown {
+  // One signature, as overloads would turn every mistake in the options into "No overload matches this call".
+  with<Fallback = never>(
+    optionsOrDecider?: FirstArgument<Args, Result, Fallback>,
+    signalOrRunOptions?: SecondArgument<Args, Result, Fallback>,
+  ): WithSignatures<
+    Fn,
+    NthChanceFunction<Args, Result | NothingIn<Fallback>, This>,
+    IfFits<Fallback, Result, never, NothingIn<Fallback>>
+  >;
+  with(optionsOrDecider?: object, signalOrRunOptions?: object | null): unknown {
     const [policy] = resolvePolicy(this.#name, optionsOrDecider, signalOrRunOptions);
     const task = this.#task;
     const inFlight = createRing<Abortable>();

@@ -1,8 +1,10 @@
 import { Execution } from '../engine/execution';
 import { withSignal } from '../engine/policy';
 import { resolvePolicy, type OptionsOrDecider, type SignalOrRunOptions } from '../policy/resolve';
+import type { RunOptions } from '../policy/run-options';
 import { isFunction } from '../values/check';
 import { invalid } from '../values/invalid';
+import type { AnyFunction, IfFits, Nothing } from './call-types';
 import { isAsyncGeneratorFunction } from './stream/source';
 import { taskOf, wrapperOf } from './task';
 
@@ -11,13 +13,43 @@ type AsyncMethod<Args extends unknown[], Result> = (
   ...args: unknown[] extends Args ? never[] : Args
 ) => PromiseLike<Result>;
 
-type RetryDecorator<Args extends unknown[], Result> = {
+/**
+ * For a method that does not give a `Result`. That is fine if `Result` was inferred from a fallback that the method
+ * could have given, such as `null`. Otherwise this is the wrong return type for a decorator, which the compiler reports
+ * in one line, with the `fix` in it.
+ */
+type Verdict<Method extends AnyFunction, Args extends unknown[], Fallback, Decorated> = IfFits<
+  ReturnType<Method>,
+  PromiseLike<unknown>,
+  IfFits<
+    Method,
+    AsyncMethod<Args, unknown>,
+    IfFits<Fallback, Awaited<ReturnType<Method>>, Decorated, { fix: FixForResult<Fallback> }>,
+    { fix: "give the options of @retryable the types of the method's parameters" }
+  >,
+  { fix: '@retryable needs a method that returns a promise: make it async, or use retryStream for a stream' }
+>;
+
+type FixForResult<Fallback> = [Fallback] extends [Nothing]
+  ? `a decorator cannot change a type: declare the result as Promise<… | ${Fallback extends null ? 'null' : 'undefined'}>`
+  : "give the options of @retryable the type of the method's result";
+
+type RetryDecorator<Args extends unknown[], Result, Fallback> = {
   <Method extends AsyncMethod<Args, Result>>(method: Method, context: { kind: 'method' }): Method;
   <Method extends AsyncMethod<Args, Result>>(
     target: object,
     key: string | symbol,
     descriptor: TypedPropertyDescriptor<Method>,
   ): TypedPropertyDescriptor<Method>;
+  <Method extends AnyFunction>(
+    method: Method,
+    context: { kind: 'method' },
+  ): Verdict<Method, Args, Fallback, Method>;
+  <Method extends AnyFunction>(
+    target: object,
+    key: string | symbol,
+    descriptor: TypedPropertyDescriptor<Method>,
+  ): Verdict<Method, Args, Fallback, TypedPropertyDescriptor<Method>>;
 };
 
 /**
@@ -28,10 +60,10 @@ type RetryDecorator<Args extends unknown[], Result> = {
  *   async get(id: number) { … }
  * }
  */
-export function retryable<Args extends unknown[] = unknown[], Result = unknown>(
-  optionsOrDecider?: OptionsOrDecider<Args, Result>,
-  signalOrRunOptions?: SignalOrRunOptions<Args, Result>,
-): RetryDecorator<Args, Result> {
+export function retryable<Args extends unknown[] = unknown[], Result = unknown, Fallback = unknown>(
+  optionsOrDecider?: OptionsOrDecider<Args, Result, Pick<RunOptions<Args, Result, Fallback>, 'fallback'>>,
+  signalOrRunOptions?: SignalOrRunOptions<Args, Result, Pick<RunOptions<Args, Result, Fallback>, 'fallback'>>,
+): RetryDecorator<Args, Result, Fallback> {
   function wrap(method: unknown, key: unknown): unknown {
     if (!isFunction(method) || isAsyncGeneratorFunction(method)) {
       throw invalid(`${String(key)}, under @retryable,`, 'a method that returns a promise', method);
@@ -58,7 +90,7 @@ export function retryable<Args extends unknown[] = unknown[], Result = unknown>(
     // In place, as some ways to combine decorators ignore what each returns.
     return Object.assign(descriptor!, { value });
   }
-  return decorate as RetryDecorator<Args, Result>;
+  return decorate as RetryDecorator<Args, Result, Fallback>;
 }
 
 /** What reflect-metadata adds to `Reflect`, if the program has loaded it. */
