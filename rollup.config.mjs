@@ -13,8 +13,17 @@ const external = ['axios', 'bullmq', '@opentelemetry/api'];
 
 rmSync('dist', { recursive: true, force: true });
 
-// One output file per source file, so that a user's bundler can drop whole modules.
+// For bundlers and browsers: one output file per source file, so that a bundler can drop whole modules.
 const modules = { preserveModules: true, preserveModulesRoot: 'src' };
+
+// For Node, which takes about half a millisecond to load each file: the main entry's code as one, which the other
+// entries share. Rollup puts all that a named module imports into its chunk.
+const oneFile = (extension) => ({
+  manualChunks: { core: [input.index] },
+  entryFileNames: `[name].${extension}`,
+  chunkFileNames: `[name].${extension}`,
+  minifyInternalExports: false,
+});
 
 // A file of types for each entry point. Types in a shared chunk could not be named by users' declarations.
 const declarations = Object.entries(input).map(([name, file]) => ({
@@ -31,7 +40,8 @@ export default [
     plugins: [typescript({ noEmitOnError: true })],
     output: [
       { ...modules, dir: 'dist/esm', format: 'es' },
-      { ...modules, dir: 'dist/cjs', format: 'cjs', exports: 'named', entryFileNames: '[name].cjs' },
+      { ...oneFile('js'), dir: 'dist/node', format: 'es' },
+      { ...oneFile('cjs'), dir: 'dist/cjs', format: 'cjs', exports: 'named' },
     ],
   },
   ...declarations,
