@@ -28,8 +28,8 @@ export interface AttemptEnd {
 export class LiveAttempt implements Attempt {
   declare readonly number: number;
   started = false;
-  /** Whether a plugin gave it a signal of its own, as `hedge` does. */
-  isCopy = false;
+  /** The signal that a plugin gave this copy of the attempt, as `hedge` does. */
+  copySignal: AbortSignal | undefined;
   ended: AttemptEnd | undefined;
   readonly #parent: LiveAttempt | undefined;
   #controller: AbortController | undefined;
@@ -42,7 +42,7 @@ export class LiveAttempt implements Attempt {
 
   /** Made when it is first read, as an `AbortController` costs more than the rest of a call. */
   get signal(): AbortSignal {
-    if (this.#parent) return this.#parent.signal;
+    if (this.#parent) return this.copySignal ?? this.#parent.signal;
     this.#controller ??= new AbortController();
     if (this.ended?.abandoned) this.#controller.abort(contentOf(this.ended.outcome));
     return this.#controller.signal;
@@ -69,11 +69,10 @@ export class LiveAttempt implements Attempt {
 
   async branch(work: (branch: LiveAttempt) => unknown, signal?: AbortSignal): Promise<unknown> {
     const branch = new LiveAttempt(this.number, this);
-    branch.isCopy = this.isCopy || !!signal;
+    branch.copySignal = signal ?? this.copySignal;
     this.onEnd(({ outcome }) => branch.end(outcome, true));
     if (signal) {
       const follower = { abort: (error: unknown) => branch.end({ error }, true) };
-      Object.defineProperty(branch, 'signal', { value: signal });
       follow([signal], follower);
       branch.onEnd(() => unfollow([signal], follower));
     }

@@ -23,6 +23,8 @@ interface Host {
 }
 
 const host = globalThis as unknown as Host;
+/** Read once, as in Node it is a getter that takes a third as long as reading the clock. Fake timers keep this object. */
+const { process } = host;
 
 /** `setTimeout` fires at once when given more than this. */
 const LONGEST_TIMER = 2 ** 31 - 1;
@@ -30,7 +32,7 @@ const LONGEST_TIMER = 2 ** 31 - 1;
 /** Looks the globals up at each use, so that fake timers installed later are obeyed. */
 export const systemClock: Clock = {
   now() {
-    const hrtime = host.process?.hrtime;
+    const hrtime = process?.hrtime;
     // Fake timers may leave `hrtime` real. Their `setTimeout` has the clock that goes with it.
     return hrtime?.bigint
       ? (host.setTimeout.clock?.hrtime ?? hrtime).bigint!()

@@ -1,4 +1,4 @@
-import { andThen, isThenable, type Awaitable } from '../values/thenable';
+import { isThenable, type Awaitable } from '../values/thenable';
 import { follow, pickSignals, unfollow, type Abortable } from './abort';
 import { LiveAttempt, type Attempt, type AttemptEnd, type Task } from './attempt';
 import { toMilliseconds, type Clock } from './clock';
@@ -73,24 +73,28 @@ export class Execution implements WalkedRun {
           }
         }
 
-        const asked = this.#live().#askDecider();
+        const asked = this.#live().#policy.decider(this);
         const answer = isThenable(asked) ? await this.#limited(asked) : asked;
+        if (answer !== asked) this.#live().#history.time = this.clock.now();
         if (!this.#live().#decide(answer).retry) break;
 
         const announcement = this.#announceRetry();
         if (isThenable(announcement)) await this.#limited(announcement);
         await this.#limited(this.#live().#wait());
       }
-      const decided = this.#finalOutcome();
-      outcome = isThenable(decided) ? await this.#limited(decided) : decided;
+      outcome = outcomeOf(this.last.decision!, this.last);
+      // A decider's own value may be a promise, which the deadline and an abort must still cut short.
+      const value = outcome !== this.last && !('error' in outcome) && outcome.returnedValue;
+      if (isThenable(value)) outcome = { returnedValue: await this.#limited(value) };
       this.endedBy ??= 'decision';
     } catch (error) {
       outcome = { error };
       this.endedBy ??= 'exception';
     }
 
-    const final = this.#fallBack(outcome);
-    return unwrapOutcome(this.#settle(isThenable(final) ? await final : final));
+    if (this.#policy.fallback && 'error' in outcome && !this.outcome)
+      outcome = await this.#fallBack(outcome.error);
+    return unwrapOutcome(this.#settle(outcome));
   }
 
   #limited<Value>(pending: PromiseLike<Value>): PromiseLike<Value> {
@@ -232,12 +236,6 @@ export class Execution implements WalkedRun {
     attempt.end(outcome, abandoned);
   }
 
-  #askDecider(): unknown {
-    const answer = this.#policy.decider(this);
-    if (!isThenable(answer)) return answer;
-    return Promise.resolve(answer).finally(() => this.endedBy ?? (this.#history.time = this.clock.now()));
-  }
-
   /** Checks the decider's answer, lets each plugin overrule it, innermost first, and records the result. */
   #decide(answer: unknown): DeciderOutcome {
     const { use } = this.#policy;
@@ -271,22 +269,15 @@ export class Execution implements WalkedRun {
     });
   }
 
-  /** A decider's own value may be a promise, which the deadline and an abort must still cut short. */
-  #finalOutcome(): Awaitable<Outcome> {
-    const outcome = outcomeOf(this.last.decision!, this.last);
-    if (outcome === this.last || 'error' in outcome) return outcome;
-    return andThen(outcome.returnedValue, (returnedValue) => ({ returnedValue }));
-  }
-
-  #fallBack(outcome: Outcome): Awaitable<Outcome> {
+  async #fallBack(error: unknown): Promise<Outcome> {
     const { fallback } = this.#policy;
-    if (!fallback || !('error' in outcome) || this.outcome) return outcome;
     this.#limits?.cancelDeadline?.();
     this.usedFallback = true;
-    return new Promise((resolve) => resolve(fallback(outcome.error, this))).then(
-      (returnedValue) => ({ returnedValue }),
-      (error: unknown) => ({ error }),
-    );
+    try {
+      return { returnedValue: await fallback!(error, this) };
+    } catch (error) {
+      return { error };
+    }
   }
 
   /** Stops waiting for whatever the loop is at. An attempt in flight fails with `error`. */

@@ -74,7 +74,7 @@ export function attemptThrough(
     attempt.markStarted();
     return task(thisArg, run.args, attempt);
   }
-  if (!plugin.wrapAttempt || (refusal && isGate(plugin))) {
+  if (!plugin.wrapAttempt || (refusal && (plugin.checkAttempt ?? plugin.beforeAttempt))) {
     return attemptThrough(run, attempt, task, thisArg, refusal, index);
   }
   let wasHeld = false;
@@ -86,5 +86,3 @@ export function attemptThrough(
   wasHeld = true;
   return result;
 }
-
-const isGate = (plugin: Plugin): boolean => !!(plugin.checkAttempt ?? plugin.beforeAttempt);

@@ -112,7 +112,7 @@ class Bodies implements Plugin {
     return (
       Math.min(attemptTimeout, deadline) < Infinity ||
       run.signals.length > carried ||
-      attempt.isCopy ||
+      !!attempt.copySignal ||
       use.some((plugin) => !plugin.neverAborts)
     );
   }
