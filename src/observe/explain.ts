@@ -11,7 +11,7 @@ import type { AttemptSummary, InspectOptions, Summary } from './summary';
  */
 export function explain(source: unknown, options: InspectOptions = {}): string {
   const summary = summarize(source, options);
-  const { executions, omitted, attempts, status, error } = summary;
+  const { executions, omitted, attempts, status, error, held } = summary;
   if (status === 'unknown' && !attempts) return 'no recorded attempts';
 
   const wasHeld = executions.some(({ heldFor }) => heldFor !== undefined);
@@ -35,7 +35,7 @@ export function explain(source: unknown, options: InspectOptions = {}): string {
   ];
   const lines = rows.length ? align([heading, ...rows]) : [];
   if (omitted) lines.splice(2, 0, `… ${countAttempts(omitted)} not kept`);
-  if (attempts > executions.length + omitted) lines.push(`attempt ${attempts} is in flight`);
+  if (attempts > executions.length + omitted) lines.push(`attempt ${attempts} is ${describeProgress(held)}`);
   if (error && error.text !== executions.at(-1)?.outcome) lines.push(`ended with: ${error.text}`);
   return [headline(summary), ...lines].join('\n  ');
 }
@@ -67,6 +67,11 @@ export function describeDecision({ decision, aborted }: AttemptSummary, end?: Su
   const when = delay === undefined ? '' : delay ? ` in ${describeDuration(delay)}` : ' at once';
   const why = reason === undefined || reason === end?.reason ? '' : ` (${inWords(reason)})`;
   return `${action}${when}${newArgs ? ' with new args' : ''}${why}${aborted ? `, then ${cut}` : ''}`;
+}
+
+function describeProgress(held: Summary['held']): string {
+  if (!held) return 'in flight';
+  return `held by ${held.by}${held.expected ? `, for about ${describeDuration(held.expected)} more` : ''}`;
 }
 
 const inWords = (reason: string): string => (Object.hasOwn(REASONS, reason) ? REASONS[reason]! : reason);

@@ -1,9 +1,11 @@
-import type { Plugin } from '../engine/plugin';
+import type { Plugin, PluginRun } from '../engine/plugin';
 import { check, checkOptions, isFunction } from '../values/check';
 import { quietly } from '../values/quietly';
 import { read, withoutUndefined } from '../values/read';
+import { describeDuration } from './describe';
 import { gaveUp } from './ending';
 import { describeDecision, headline } from './explain';
+import { comingHold, newPauses, type ReportedPauses } from './holds';
 import { inspectRules, nameOf, summarizeEnd, summarizeLast, type InspectOptions } from './summary';
 
 /** pino, winston, the console, or anything that is called as the console is. */
@@ -13,8 +15,8 @@ export interface Logger {
 }
 
 /**
- * Logs a warning for each retry and an error on giving up, as one line with fields. A logger that throws
- * does not change a call's outcome.
+ * Logs a warning for each retry and each pause of a throttle, and an error on giving up, as one line with fields. A
+ * logger that throws does not change a call's outcome.
  * @param logger Default: the console.
  * @param options What to show of the things that may hold secrets. Default: none of them.
  */
@@ -25,23 +27,46 @@ export function logging(logger: Logger = console, options: InspectOptions = {}):
   ]);
   const shown = checkOptions(options, inspectRules);
   const toArguments = conventionOf(logger);
+  const pauses: ReportedPauses = new WeakMap();
 
   function log(level: keyof Logger, line: string, fields: Record<string, unknown>): unknown {
     return logger[level](...(toArguments(line, withoutUndefined(fields)) as never[]));
   }
 
+  function logPauses(run: PluginRun): undefined {
+    for (const { by, expected } of newPauses(run, pauses)) {
+      quietly(() => {
+        const operation = nameOf(run, shown);
+        const line = `${operation}: ${by} is paused for ${describeDuration(expected)}`;
+        return log('warn', line, { operation, heldBy: by, pausedFor: Math.round(expected) });
+      });
+    }
+  }
+
   return {
     neverAborts: true,
+    // An attempt may start a pause, and a new call may meet one that another process has started.
+    review: logPauses,
+    wrapRun(run, next) {
+      next();
+      logPauses(run);
+    },
     onRetry: (run) =>
       void quietly(() => {
         const attempt = summarizeLast(run, shown);
         const { number, outcome, error, decision, args, value } = attempt;
         const operation = nameOf(run, shown);
-        return log('warn', `${operation} attempt ${number}: ${outcome}; ${describeDecision(attempt)}`, {
+        const hold = comingHold(run, decision!.delay!);
+        const next = hold
+          ? `${describeDecision({ ...attempt, decision: { ...decision!, delay: hold.expected } })}, held by ${hold.by}`
+          : describeDecision(attempt);
+        return log('warn', `${operation} attempt ${number}: ${outcome}; ${next}`, {
           operation,
           attempt: number,
           elapsed: Math.round(run.elapsed),
           delay: Math.round(decision!.delay!),
+          heldBy: hold?.by,
+          expectedHold: hold && Math.round(hold.expected),
           reason: decision!.reason,
           outcome,
           code: error?.code,

@@ -18,6 +18,7 @@ import { quietly } from '../values/quietly';
 import { read, readText, withoutUndefined } from '../values/read';
 import { describeError, type ErrorSummary } from './describe';
 import { gaveUp } from './ending';
+import { comingHold, newPauses, type ReportedPauses } from './holds';
 import { cleanerFor } from './safe-text';
 import { inspectRules, nameOf, summarizeEnd, summarizeLast, type InspectOptions } from './summary';
 
@@ -49,6 +50,7 @@ type Counters = Record<'attempts' | 'retries' | 'give_ups', Counter>;
 export function tracing(options: TracingOptions = {}): Plugin {
   const { tracerProvider, meterProvider, ...shown } = checkOptions(options, rules);
   const callSpans = new WeakMap<PluginRun, Span>();
+  const pauses = new WeakMap<PluginRun, ReportedPauses>();
   const counters = new WeakMap<MeterProvider, Counters>();
 
   function startSpan(name: string, attributes: Attributes): Span | undefined {
@@ -77,13 +79,22 @@ export function tracing(options: TracingOptions = {}): Plugin {
     }
   }
 
+  function notePauses(run: PluginRun): undefined {
+    if (!pauses.has(run)) pauses.set(run, new WeakMap());
+    for (const { by, expected } of newPauses(run, pauses.get(run)!)) {
+      quietly(() => callSpans.get(run)?.addEvent('pause', prefixed({ held_by: by, paused_for: expected })));
+    }
+  }
+
   return {
     neverAborts: true,
+    review: notePauses,
 
     wrapRun(run, next) {
       const span = startSpan(nameOf(run, shown), {});
       if (span) callSpans.set(run, span);
       within(span, next);
+      if (!run.outcome) notePauses(run);
     },
 
     wrapAttempt(run, attempt, next) {
@@ -100,12 +111,15 @@ export function tracing(options: TracingOptions = {}): Plugin {
       count('retries', run);
       quietly(() => {
         const { number, outcome, decision, args, value } = summarizeLast(run, shown);
+        const hold = comingHold(run, decision!.delay!);
         callSpans.get(run)?.addEvent(
           'retry',
           prefixed({
             attempt: number,
             outcome,
             delay: decision!.delay,
+            held_by: hold?.by,
+            expected_hold: hold?.expected,
             reason: decision!.reason,
             args,
             value,
@@ -118,7 +132,8 @@ export function tracing(options: TracingOptions = {}): Plugin {
       const span = callSpans.get(run);
       quietly(() => {
         const { status, reason, attempts, fallback, error } = summarizeEnd(run.executions, run, shown);
-        span?.setAttributes(prefixed({ status, reason, attempts, fallback }));
+        const heldFor = run.executions.reduce((total, record) => total + (record.heldFor ?? 0), 0);
+        span?.setAttributes(prefixed({ status, reason, attempts, fallback, held_for: heldFor || undefined }));
         if (run.attempt && (shown.includeArgs || shown.includeValues)) {
           const { args, value } = summarizeLast(run, shown);
           span?.setAttributes(prefixed({ args, value }));

@@ -3,6 +3,8 @@ import { isRecord, type ExecutionRecord } from '../engine/records';
 import { LATEST_RUN, runOf } from '../engine/registry';
 import { checkOptions } from '../values/check';
 import { read, withCauses } from '../values/read';
+import { currentHold } from './holds';
+import { cleanersFor } from './safe-text';
 import { inspectRules, summarizeAttempt, summarizeEnd, type InspectOptions, type Summary } from './summary';
 
 /**
@@ -15,11 +17,14 @@ export function summarize(source: unknown, options: InspectOptions = {}): Summar
   const run = findRun(source);
   const records = run?.executions ?? (isRecords(source) ? source : []);
   const omitted = run?.omitted ?? 0;
+  const cleaners = cleanersFor(checked);
+  const held = run && currentHold(run);
   return {
     ...summarizeEnd(records, run, checked),
+    ...(held && { held }),
     omitted,
     executions: records.map((record, index) =>
-      summarizeAttempt(record, index ? index + 1 + omitted : 1, records[0]!, checked),
+      summarizeAttempt(record, index ? index + 1 + omitted : 1, records[0]!, checked, cleaners),
     ),
   };
 }

@@ -6,7 +6,8 @@ import { responseStatus } from '../failures/status';
 import { aBoolean, type Rules } from '../values/check';
 import { describeError, describeValue, type ErrorSummary } from './describe';
 import { endingOfRecords, endingOfRun, isBad, REASONS, type RunStatus } from './ending';
-import { cleanerFor, safeText, type Clean } from './safe-text';
+import type { Hold } from './holds';
+import { cleanerFor, cleanersFor, safeText, type Clean } from './safe-text';
 
 /** What to show of the things that may hold secrets. */
 export interface InspectOptions {
@@ -56,6 +57,8 @@ export interface Summary {
   fallback?: true;
   /** How many attempts have started. */
   attempts: number;
+  /** Present while a plugin holds the latest attempt back. */
+  held?: Hold;
   /** How many records `historyLimit` has dropped, between the first and the second. */
   omitted: number;
   elapsed: number;
@@ -68,11 +71,9 @@ export function summarizeAttempt(
   number: number,
   first: ExecutionRecord,
   options: InspectOptions,
+  cleanerOf: (args: unknown[]) => Clean = cleanersFor(options),
 ): AttemptSummary {
-  const clean = cleanerFor(
-    [record.args, first.args, record.decision?.retry && record.decision.args],
-    options,
-  );
+  const clean = cleanerOf([record.args, first.args, record.decision?.retry && record.decision.args]);
   const error = isBad(record) ? describeError(contentOf(record), clean) : undefined;
   const status = responseStatus(record.returnedValue);
   return {
