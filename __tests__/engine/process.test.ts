@@ -75,3 +75,15 @@ test('the ESM and the CommonJS copy know each other’s runs', async () => {
   `);
   expect(result).toEqual([false, 3, 'nested']);
 });
+
+test('a response of retryFetch keeps its history through garbage collection, after a retry too', async () => {
+  const attempts = await inNode(`
+    import { historyOf, retryFetch } from 'nthchance';
+    const send = retryFetch({ backoff: 0 }, async () => new Response('', { status: 503 }));
+    const response = await send('http://127.0.0.1/first');
+    await send('http://127.0.0.1/second');
+    await heap();
+    console.log(historyOf(response)?.length ?? 0);
+  `);
+  expect(attempts).toBe(3);
+});

@@ -323,6 +323,10 @@ export class Execution implements WalkedRun {
     this.#limits?.cancelDeadline?.();
     if (this.#link) leave(this.#link);
     if (this.#signals) unfollow(this.#signals, this);
+    // A result from the first attempt is not registered: its history says little, and every quick call would pay.
+    // This comes before `onEnd`, in which an HTTP client ties the run to its response for good.
+    if ((this.attempt > 1 || this.usedFallback) && !('error' in outcome))
+      remember(outcome.returnedValue, this, true);
     const { use } = this.#policy;
     for (let index = use.length; index--;) {
       try {
@@ -334,9 +338,6 @@ export class Execution implements WalkedRun {
     if ('error' in outcome) {
       remember(outcome.error, this);
       this.#reject(outcome.error);
-    } else if (this.attempt > 1 || this.usedFallback) {
-      // A result from the first attempt is not registered: its history says little, and every quick call would pay.
-      remember(outcome.returnedValue, this, true);
     }
     return outcome;
   }
