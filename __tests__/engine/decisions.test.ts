@@ -1,4 +1,4 @@
-import nthchance from 'nthchance';
+import nthchance, { backoffDecider } from 'nthchance';
 import { advance, caught, finish, sleep, useFakeTimers, watch } from '../support/time';
 import { failing, flaky, throwing } from '../support/work';
 
@@ -169,5 +169,38 @@ describe('fallback', () => {
 
   test('rejects the call if it throws', async () => {
     expect(await finish(nthchance(failing()).with({ fallback: throwing(boom) })())).toEqual({ error: boom });
+  });
+});
+
+describe('the record of a run that the default decider gave up on', () => {
+  const error = new Error('down');
+  const fail = () => Promise.reject(error);
+  const inner = backoffDecider({ retries: 0 });
+
+  test('has the error in its decision, which still compares and spreads as it did', async () => {
+    const call = nthchance(fail).with({ retries: 0 });
+    await caught(call());
+    const { decision } = call.executions[0];
+    expect(decision.error).toBe(error);
+    expect(decision).toStrictEqual({ retry: false, reason: 'retries-exhausted' });
+    expect(JSON.stringify(decision)).toBe('{"retry":false,"reason":"retries-exhausted"}');
+  });
+
+  test.each([
+    ['spreads it', (decision) => ({ ...decision, returnedValue: 'instead' })],
+    ['changes it', (decision) => Object.assign(decision, { returnedValue: 'instead' })],
+    [
+      'asks it for an error',
+      (decision) => ('error' in decision ? decision : { retry: false, returnedValue: 'instead' }),
+    ],
+  ])('does not change what a decider gets that %s', async (_, rework) => {
+    const call = nthchance(fail).with((run) => rework(inner(run)));
+    expect(await call()).toBe('instead');
+    expect(call.executions[0].decision.error).toBeUndefined();
+  });
+
+  test('has none where it gave up on a value', async () => {
+    const call = nthchance(() => 'pending').with({ retries: 0, retryOnResult: () => true });
+    expect([await call(), 'error' in call.executions[0].decision]).toEqual(['pending', false]);
   });
 });

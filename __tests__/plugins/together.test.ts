@@ -1,13 +1,9 @@
 import axios from 'axios';
 import nthchance, { bulkhead, circuitBreaker, hedge, historyOf, retryBudget, retryFetch } from 'nthchance';
 import { retryAxios } from 'nthchance/axios';
+import { orders } from '../support/orders';
 import { serve, stall } from '../support/server';
 import { sleep, until } from '../support/time';
-
-const orders = (items) =>
-  items.length
-    ? items.flatMap((item) => orders(items.filter((other) => other !== item)).map((rest) => [item, ...rest]))
-    : [[]];
 
 const clients = {
   fetch: (options) => retryFetch(options),

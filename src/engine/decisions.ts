@@ -24,7 +24,7 @@ export interface ReturnDecision<Result = unknown> extends Reasoned {
   returnedValue: Result;
 }
 
-/** Reject the call with this error, even after a success. */
+/** Reject the call with this error, even after a success. Unless it is `undefined`, it wins over a `returnedValue`. */
 export interface StopDecision extends Reasoned {
   retry: false;
   error: unknown;

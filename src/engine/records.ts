@@ -14,7 +14,10 @@ interface RecordBase<Args extends unknown[], Result> {
   finishTime: bigint;
   /** For how many milliseconds a plugin held the attempt before `startTime`. Absent if none did. */
   heldFor?: number;
-  /** What was decided after this attempt. Absent until the decider has answered. */
+  /**
+   * What was decided after this attempt. Absent until the decider has answered. Where the library gave up on an error, it
+   * has that as `error`, which is not enumerable.
+   */
   decision?: DeciderOutcome<Args, Result>;
   /** Present on the last record of a run that an abort or its deadline cut short. */
   aborted?: true;

@@ -11,7 +11,8 @@ const MOST_ATTEMPTS = { trimmed: 100_000, untrimmed: 10_000 };
 
 /**
  * The records that a policy would make, at once: the real engine runs it on a virtual clock. What has effects
- * outside the run is left out (`use`, `onRetry`, `fallback`, `signal`). An endless policy is aborted.
+ * outside the run is left out (`use`, `onRetry`, `fallback`, `signal`), and the run's arguments are `[]`. An endless
+ * policy is aborted after 100,000 attempts, or 10,000 with no `historyLimit`.
  * @param outcomes What the attempts give, in turn; the last repeats. Default: always a failure, an HTTP 503.
  * @example console.log(explain(await preview({ retries: 5, backoff: fibonacci(100) })));
  */

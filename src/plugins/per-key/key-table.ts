@@ -13,7 +13,7 @@ export interface Entry {
   unused?: { since: number; place: Link<Entry> } | undefined;
 }
 
-/** How often to look whether the state of an idle key has stopped being in force. */
+/** How often, at most, to look whether the state of an idle key has stopped being in force. */
 const RECHECK = 1000;
 
 export function isInForce({ plugins }: Entry): boolean {
@@ -87,8 +87,8 @@ export class KeyTable {
     }
     while (isFull() && this.#spared.newer.item) this.#forget(this.#spared.newer.item);
 
-    const idleAt = oldest ? oldest.unused!.since + this.#idle : Infinity;
-    this.#sweepIn(Math.min(idleAt, this.#spared.newer.item ? this.#recheckAt : Infinity) - now);
+    if (oldest) this.#sweepIn(oldest.unused!.since + this.#idle - now);
+    else if (this.#spared.newer.item) this.#sweepIn(Math.max(this.#idle, RECHECK));
   }
 
   #spare(entry: Entry): void {
