@@ -1,4 +1,5 @@
 import nthchance, { backoffDecider, historyOf } from 'nthchance';
+import { inNode } from '../support/node';
 import { advance, finish, ms, sleep, useFakeTimers, watch } from '../support/time';
 import { failing, flaky } from '../support/work';
 
@@ -23,7 +24,7 @@ test('a record holds only the keys that apply, and times the attempt until it se
   ]);
 });
 
-test.each(['process.hrtime.bigint', 'process.hrtime', 'process'])(
+test.each(['process.hrtime.bigint', 'process.hrtime'])(
   'without %s, times come from performance.now()',
   async (path) => {
     const keys = path.split('.');
@@ -39,6 +40,20 @@ test.each(['process.hrtime.bigint', 'process.hrtime', 'process'])(
     expect(call.executions[0]).toMatchObject({ startTime: 1_500_000n, finishTime: 4_250_000n });
   },
 );
+
+test('in a runtime with no process, times come from performance.now()', async () => {
+  const times = await inNode(`
+    const { stdout } = process;
+    delete globalThis.process;
+    const { nthchance } = await import('nthchance');
+    const readings = [1.5, 4.25];
+    performance.now = () => readings.shift();
+    const call = nthchance(() => 1).with();
+    await call();
+    stdout.write(JSON.stringify([call.executions[0].startTime, call.executions[0].finishTime].map(String)));
+  `);
+  expect(times).toEqual(['1500000', '4250000']);
+});
 
 test('each call gets all its retries and a history of its own', async () => {
   const fn = failing();

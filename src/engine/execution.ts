@@ -92,8 +92,9 @@ export class Execution implements WalkedRun {
       this.endedBy ??= 'exception';
     }
 
-    if (this.#policy.fallback && 'error' in outcome && !this.outcome)
+    if (this.#policy.fallback && 'error' in outcome && !this.outcome) {
       outcome = await this.#fallBack(outcome.error);
+    }
     return unwrapOutcome(this.#settle(outcome));
   }
 
@@ -325,8 +326,9 @@ export class Execution implements WalkedRun {
     if (this.#signals) unfollow(this.#signals, this);
     // A result from the first attempt is not registered: its history says little, and every quick call would pay.
     // This comes before `onEnd`, in which an HTTP client ties the run to its response for good.
-    if ((this.attempt > 1 || this.usedFallback) && !('error' in outcome))
+    if ((this.attempt > 1 || this.usedFallback) && !('error' in outcome)) {
       remember(outcome.returnedValue, this, true);
+    }
     const { use } = this.#policy;
     for (let index = use.length; index--;) {
       try {
