@@ -115,7 +115,11 @@ test('the statements of a transaction do not queue behind the call that runs it'
 
 test('a breaker refuses a BEGIN but no later statement, and an abort stops all but the ROLLBACK', async () => {
   const [breaker, controller, sent] = [circuitBreaker(), new AbortController(), []];
-  const view = retryMethods({ query: async (sql) => sent.push(sql) }, { use: [breaker] }, controller.signal);
+  const view = retryMethods(
+    { ...connection(), query: async (sql) => sent.push(sql) },
+    { use: [breaker] },
+    controller.signal,
+  );
   await view.query('begin');
   breaker.open();
   await view.query('update');
@@ -124,6 +128,14 @@ test('a breaker refuses a BEGIN but no later statement, and an abort stops all b
   await caught(view.query('commit'));
   await view.query('rollback');
   expect(sent).toEqual(['begin', 'update', 'rollback']);
+});
+
+test('a search for "begin" leaves the breaker in force', async () => {
+  const breaker = circuitBreaker();
+  const view = retryMethods({ query: async (text) => text }, { use: [breaker] });
+  await view.query('begin');
+  breaker.open();
+  expect((await caught(view.query('cats'))).name).toBe('CircuitOpenError');
 });
 
 describe('where the first attempt used something up', () => {

@@ -13,7 +13,7 @@ export type Standing =
   | 'inside'
   /** It undoes one, and so always runs. */
   | 'rollback'
-  /** It is made on one connection, where a transaction may have been begun unseen, or be begun before a retry. */
+  /** It follows a BEGIN, or is made on one connection, where a transaction may begin unseen, even during a wait. */
   | 'perhaps'
   | 'outside';
 
@@ -34,8 +34,10 @@ export function enterCall(owners: readonly object[], key: string, args: readonly
   if (control === 'rollback') return 'rollback';
   // A BEGIN holds no locks yet. If one is refused no COMMIT follows, and that must not let the next one past a breaker.
   if (control === 'begin' && wasOpen) return 'perhaps';
-  if (wasOpen || args.some(holdsSession) || hasAmbientTransaction(receiver)) return 'inside';
-  return control === 'commit' || owners.some(isSession) ? 'perhaps' : 'outside';
+  const isOnSession = owners.some(isSession);
+  if ((wasOpen && isOnSession) || args.some(holdsSession) || hasAmbientTransaction(receiver)) return 'inside';
+  // Elsewhere the text "begin" may have been no SQL, and so must not switch the plugins off.
+  return wasOpen || isOnSession || control === 'commit' ? 'perhaps' : 'outside';
 }
 
 export const hasOpenTransaction = (receiver: object): boolean => begun.has(receiver);
