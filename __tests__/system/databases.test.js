@@ -11,7 +11,7 @@ import { integer, pgTable, text } from 'drizzle-orm/pg-core';
 import { Redis } from 'ioredis';
 import knex from 'knex';
 import mongoose from 'mongoose';
-import { bulkhead, circuitBreaker, retry, retryMethods, throttle } from 'nthchance';
+import { bulkhead, circuitBreaker, historyOf, retry, retryMethods, throttle } from 'nthchance';
 import pg from 'pg';
 import postgresJs from 'postgres';
 import { createClient } from 'redis';
@@ -172,6 +172,22 @@ differential('Prisma', () => overPostgres(connectPrisma), {
   },
 });
 
+test("a view of Prisma's transaction, or of the postgres package's, repeats no statement", async (context) => {
+  const deadlock = `do 'begin raise deadlock_detected; end'`;
+  const [prisma, disconnect] = connectPrisma(postgres.url);
+  const real = postgresJs(postgres.url);
+  context.after(() => Promise.all([disconnect(), real.end()]));
+  const wasAlone = (error) => historyOf(error)[0].decision.reason === 'transaction';
+  await assert.rejects(
+    prisma.$transaction((tx) => retryMethods(tx, quick).$executeRawUnsafe(deadlock)),
+    wasAlone,
+  );
+  await assert.rejects(
+    real.begin(async (tx) => retryMethods(tx, quick).unsafe(deadlock)),
+    wasAlone,
+  );
+});
+
 test("the postgres package's fragments, which are promises, are not run by themselves", async (context) => {
   const real = postgresJs(postgres.url, { onnotice() {} });
   context.after(() => real.end());
@@ -309,6 +325,20 @@ describe('ioredis', { timeout: 60_000 }, () => {
       assert.deepEqual(await redis.pipeline().llen('list').exec(), [[null, 200]]);
     });
   }
+
+  test('with its own resending off, a lost command fails, and it is the view that repeats it or not', async (context) => {
+    for (const idempotent of [true, false]) {
+      const redis = await connect(context, { idempotent, retries: 9, backoff: 100 });
+      const id = await redis.client('ID');
+      const popped = redis.blpop('jobs', 5).catch((error) => error.name);
+      await sleep(50);
+      await other.client('KILL', 'ID', id);
+      await other.rpush('jobs', 'job');
+      assert.deepEqual(await popped, idempotent ? ['jobs', 'job'] : 'MaxRetriesPerRequestError');
+      await sleep(200);
+      assert.equal(await other.llen('jobs'), idempotent ? 0 : 1);
+    }
+  });
 
   test('a command is retried, but a callback is called once, and a MULTI is not repeated', async (context) => {
     const redis = await connect(context, { onRetry: () => needReplicas(0) });

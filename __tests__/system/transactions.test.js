@@ -243,6 +243,15 @@ for (const [name, db] of Object.entries(servers)) {
       });
     }
 
+    test("a timeout of Sequelize's pool is surely not done", async (context) => {
+      const sequelize = new Sequelize(server.url, { logging: false, pool: { max: 1, acquire: 1000 } });
+      await closing(context, sequelize, 'close').transaction(async () => {
+        await assert.rejects(sequelize.query('select 1'), (error) =>
+          isTransient(error, { idempotent: false }),
+        );
+      });
+    });
+
     test('outside a transaction, a pool and Sequelize are retried', async (context) => {
       for (const client of [closing(context, db.pool(server.url, 1)), openSequelize(context).sequelize]) {
         await admin.query('alter sequence tries restart');

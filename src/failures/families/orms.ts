@@ -1,13 +1,13 @@
 import { readText } from '../../values/read';
 import type { Family } from '../family';
 
-/** Prisma and Knex, and where other query builders keep the driver's error. */
+/** Prisma, Knex and Sequelize, and where other query builders keep the driver's error. */
 // prettier-ignore
 export const orms: Family = {
   rules: [
     // Prisma: unreachable, no connection free, a write conflict, too many connections
     ['undone', 'P1001', 'P2024', 'P2034', 'P2037', /Unable to start a transaction in the given time/,
-      /^Knex: Timeout acquiring a connection/],
+      /^Knex: Timeout acquiring a connection/, 'SequelizeConnectionAcquireTimeoutError'],
     // Prisma: two timeouts, and a closed connection
     ['passing', 'P1002', 'P1008', 'P1017', 'KnexTimeoutError',
       // Its driver adapters name the trouble in `kind`.
