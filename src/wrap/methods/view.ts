@@ -45,7 +45,14 @@ interface Views {
 
 /**
  * A view of a client in which every async method retries, in nested namespaces too. Methods run on the real
- * object, which is not changed. Sync methods and data pass through.
+ * object, which is not changed. Sync methods and data pass through, and the client itself comes back as the view.
+ *
+ * Unless a method is declared `async`, only calling it shows whether it is sync. So its first call is made before any
+ * plugin is asked, and so is every call of a method that has ever given something other than a promise. An aborted
+ * `signal` does stop a first call, with a rejected promise, unless the method adds or removes a listener.
+ *
+ * A chain, such as `.where(…)` or `.withResponse()`, is not retried and goes round the plugins. A stream that is not
+ * read at once counts as a success, and its first read as a further call, with what is left of the retries.
  * @example const ai = retryMethods(new OpenAI({ maxRetries: 0 }), transient);
  */
 export function retryMethods<Client extends object>(

@@ -51,7 +51,11 @@ export interface RetryingStream<Args extends unknown[], Item, This = unknown> ex
 
 /**
  * Wraps a function that gives an async iterable, or a promise of one. It is called when the first item is
- * asked for, and retried until that item comes. Items never repeat, and the source is always closed.
+ * asked for, and retried until that item comes. Items never repeat.
+ *
+ * `attemptTimeout`, `deadline`, `fallback` and a plugin's slot cover the time to a first item, not the reading. A resumed
+ * stream has a new `deadline` and no `fallback`. Leaving the loop, or an abort, closes the source: a Node stream, a web
+ * stream or an OpenAI-style stream at once, and a plain generator when its pending step ends.
  */
 export function retryStream<Args extends unknown[], Item, This = unknown>(
   fn: (this: This, ...args: Args) => Awaitable<AsyncIterable<Item>>,
