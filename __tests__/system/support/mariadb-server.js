@@ -5,6 +5,7 @@ import { tmpdir, userInfo } from 'node:os';
 import { join } from 'node:path';
 import { onPath } from './paths.js';
 import { freePort } from './ports.js';
+import { whenReady } from './server-ready.js';
 
 /** A real MariaDB on loopback, in a folder that goes when it stops. */
 export async function startMariadb() {
@@ -28,11 +29,7 @@ export async function startMariadb() {
     '--skip-grant-tables',
   ]);
   const exited = once(child, 'exit');
-  let log = '';
-  await new Promise((resolve, reject) => {
-    child.stderr.on('data', (chunk) => (log += chunk).includes('ready for connections') && resolve());
-    exited.then(() => reject(new Error(`mariadbd did not start:\n${log}`)));
-  });
+  await whenReady(child, 'ready for connections');
   return {
     port,
     url: `mysql://test:dummy@127.0.0.1:${port}/test`,

@@ -5,6 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { onPath } from './paths.js';
 import { freePort } from './ports.js';
+import { whenReady } from './server-ready.js';
 
 /** Debian keeps the server's programs off the PATH. */
 function find(program) {
@@ -33,11 +34,7 @@ export async function startPostgres() {
     options,
   );
   const exited = once(child, 'exit');
-  let log = '';
-  await new Promise((resolve, reject) => {
-    child.stderr.on('data', (chunk) => (log += chunk).includes('ready to accept') && resolve());
-    exited.then(() => reject(new Error(`postgres did not start:\n${log}`)));
-  });
+  await whenReady(child, 'ready to accept');
   return {
     port,
     url: postgresUrl(port),
