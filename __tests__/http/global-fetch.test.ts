@@ -92,6 +92,23 @@ describe.each(Object.keys(timings))('a global fetch that calls a retryFetch %s',
     ]);
   });
 
+  test('and throws on a status lets go of each response that is retried', async () => {
+    let closed = 0;
+    const { url } = await serve([
+      (response) => response.on('close', () => closed++).writeHead(503).write('never ends'),
+      200,
+    ]);
+    const retrying = retryFetch(quick);
+    globalThis.fetch = timings[timing](async (url, init) => {
+      const response = await retrying(prefix(url), tag(init));
+      if (!response.ok) throw new Error('not ok');
+      return response;
+    });
+    expect((await fetch(url)).status).toBe(200);
+    for (let waited = 0; !closed && waited < 2000; waited += 10) await sleep(10);
+    expect(closed).toBe(1);
+  });
+
   test('gets the error of a request that fails', async () => {
     const retrying = retryFetch(quick);
     globalThis.fetch = timings[timing]((url, init) => retrying(prefix(url), tag(init)));
@@ -129,9 +146,29 @@ test('a wrapper that calls it from its own body runs once a call, so it may hold
 test('a wrapper that calls it from a callback runs one extra time, and never again', async () => {
   const { url } = await serve([503, 200]);
   const retrying = retryFetch(quick);
-  globalThis.fetch = jest.fn((...args) => sleep(1).then(() => retrying(...args)));
+  let runs = 0;
+  globalThis.fetch = (...args) => (runs++, sleep(1).then(() => retrying(...args)));
   for (let call = 0; call < 3; call++) await fetch(url);
-  expect(fetch).toHaveBeenCalledTimes(4);
+  expect(runs).toBe(4);
+});
+
+test('a spy that has let a request through such a wrapper is obeyed once it answers by itself', async () => {
+  const { url, requests } = await serve([200]);
+  const retrying = retryFetch(quick);
+  const spy = (globalThis.fetch = jest.fn((...args) => sleep(1).then(() => retrying(...args))));
+  await fetch(url);
+  spy.mockResolvedValue(new Response('mocked'));
+  expect(await (await retrying(url)).text()).toBe('mocked');
+  expect(requests).toHaveLength(1);
+});
+
+test('a wrapper that queues its calls works with the fetch given', async () => {
+  const { url, requests } = await serve([503, 200]);
+  const retrying = retryFetch(quick, fetch);
+  let queue = Promise.resolve();
+  globalThis.fetch = (url, init) => (queue = queue.then(() => retrying(prefix(url), init)));
+  await Promise.all([fetch(`${url}/a`), fetch(`${url}/b`)]);
+  expect(requests.map((request) => request.url)).toEqual(['/v1/a', '/v1/a', '/v1/b']);
 });
 
 describe.each(Object.keys(timings))('a mock that answers %s', (timing) => {

@@ -20,6 +20,10 @@ let pristine: Fetch | undefined;
  * mock, which must be called, or a wrapper around the retrying fetch, which must not. A wrapper shows itself by being
  * on the stack. Failing that, it has to be called to find out: if the request comes back, it is taken back and sent to
  * the original fetch as it was, and that wrapper is not called again.
+ *
+ * A wrapper that is not on the stack and makes that call wait for the first, as a queue or a lock does, cannot be told
+ * from a mock that has not answered yet. To give up on it would send a test's request to the network, or send a slow
+ * one twice. Such a wrapper needs the fetch to be given.
  */
 export class FetchRouter implements FetchTarget {
   readonly #original: Fetch;
@@ -51,7 +55,8 @@ export class FetchRouter implements FetchTarget {
     if (!isSame && !sending.isTakenBack && sending.depth < DEEPEST) {
       return new Sending(this, sending.to, request, sending).result;
     }
-    if (!isInterceptor(sending.to)) this.#wrappers.add(sending.to);
+    // A spy of Jest or Vitest may be told at any time to answer by itself.
+    if (!isInterceptor(sending.to) && !('mock' in sending.to)) this.#wrappers.add(sending.to);
     return sending.takeBack((...given) => this.#sendTo(original, given), !isSame);
   }
 

@@ -32,6 +32,8 @@ export class Sending {
   /** The sending for which the replaced fetch made this one. */
   readonly #outer: Sending | undefined;
   readonly #request: Parameters<Fetch>;
+  /** The responses that the replaced fetch was given after the request had been taken back. */
+  readonly #copies: Promise<unknown>[] = [];
   #resolve!: (response: unknown) => void;
   #answer: Promise<unknown> | undefined;
   #isOpen = true;
@@ -51,9 +53,7 @@ export class Sending {
     this.result = new Promise((resolve, reject) => {
       this.#resolve = resolve;
       this.#send().then(
-        // Nobody will read what the wrapper made of its copy.
-        (response) =>
-          this.#answer ? quietly(() => (response as Response).body?.cancel()) : resolve(response),
+        (response) => (this.#answer ? cancel(response) : resolve(response)),
         reject,
       );
     });
@@ -79,6 +79,7 @@ export class Sending {
         ? this.#outer.takeBack(fetch, true)
         : (async () => await fetch(...this.#request))();
     const copy = this.#answer.then((response) => (response as Response).clone());
+    this.#copies.push(copy);
     this.#resolve(this.#answer);
     return copy;
   }
@@ -104,6 +105,8 @@ export class Sending {
       return await (context ? context.run(this, send) : send());
     } finally {
       this.#isOpen = false;
+      // An unread copy would buffer all of the body, and keep its connection open.
+      for (const copy of this.#copies) quietly(() => copy.then(cancel));
       // While it is enabled, it slows every promise in the process.
       if (!--openCount) quietly(() => context?.disable());
     }
@@ -116,6 +119,10 @@ export class Sending {
     carriers.set(init, this).set(init.headers, this);
     return init;
   }
+}
+
+function cancel(response: unknown): void {
+  quietly(() => (response as Response).body?.cancel());
 }
 
 function carriedBy(init: unknown): Sending | undefined {
