@@ -95,7 +95,11 @@ describe.each(Object.keys(timings))('a global fetch that calls a retryFetch %s',
   test('and throws on a status lets go of each response that is retried', async () => {
     let closed = 0;
     const { url } = await serve([
-      (response) => response.on('close', () => closed++).writeHead(503).write('never ends'),
+      (response) =>
+        response
+          .on('close', () => closed++)
+          .writeHead(503)
+          .write('never ends'),
       200,
     ]);
     const retrying = retryFetch(quick);

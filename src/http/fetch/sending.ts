@@ -52,10 +52,7 @@ export class Sending {
     this.#request = request;
     this.result = new Promise((resolve, reject) => {
       this.#resolve = resolve;
-      this.#send().then(
-        (response) => (this.#answer ? cancel(response) : resolve(response)),
-        reject,
-      );
+      this.#send().then((response) => (this.#answer ? cancel(response) : resolve(response)), reject);
     });
   }
 
@@ -106,7 +103,7 @@ export class Sending {
     } finally {
       this.#isOpen = false;
       // An unread copy would buffer all of the body, and keep its connection open.
-      for (const copy of this.#copies) quietly(() => copy.then(cancel));
+      for (const copy of this.#copies) void quietly(() => copy.then(cancel));
       // While it is enabled, it slows every promise in the process.
       if (!--openCount) quietly(() => context?.disable());
     }
@@ -122,7 +119,7 @@ export class Sending {
 }
 
 function cancel(response: unknown): void {
-  quietly(() => (response as Response).body?.cancel());
+  void quietly(() => (response as Response).body?.cancel());
 }
 
 function carriedBy(init: unknown): Sending | undefined {
