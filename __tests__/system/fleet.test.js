@@ -1,8 +1,9 @@
 import assert from 'node:assert/strict';
 import { after, before, describe, test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { buildFirstRelease, startMember, sum, untilAll } from './support/fleet.js';
+import { startMember, sum, untilAll } from './support/fleet.js';
 import { startCluster, startRedis } from './support/redis-server.js';
+import { buildRelease } from './support/releases.js';
 
 /** Starts a server and a member for each of `members()`, for the tests of one `describe`. */
 function useFleet(start, members) {
@@ -127,7 +128,7 @@ describe('a throttle with a rate of 100 in four processes', { timeout: 120_000 }
 
 describe('the first release and this one, side by side', { timeout: 120_000 }, () => {
   const fleet = useFleet(startRedis, () => [
-    ['ioredis', 0, buildFirstRelease()],
+    ['ioredis', 0, buildRelease('b588ee1')],
     ['ioredis', 5000],
   ]);
 

@@ -7,6 +7,7 @@ import { DelayedError, Queue, UnrecoverableError, Worker } from 'bullmq';
 import { Cluster, Redis } from 'ioredis';
 import { circuitBreaker, explain, permanent, retry, summarize, throttle, transient } from 'nthchance';
 import { jobHistory, retryJobs } from 'nthchance/bullmq';
+import { busy, fail, openQueue, until } from './support/queues.js';
 import { startCluster, startRedis } from './support/redis-server.js';
 
 let redis, admin;
@@ -16,35 +17,16 @@ before(async () => {
 });
 after(() => (admin?.disconnect(), redis?.kill()));
 
-async function until(condition, limit = 10_000) {
-  for (const end = Date.now() + limit; !(await condition()); await sleep(20)) {
-    assert.ok(Date.now() < end, `still false: ${condition}`);
-  }
-}
-
-let queues = 0;
 function setUp(context, connection = { host: '127.0.0.1', port: redis.port }) {
-  const queue = new Queue(`{mail${++queues}}`, { connection });
-  context.after(() => queue.close());
-  const reaches = async (job, state, limit) => (
-    await until(async () => (await job.getState()) === state, limit),
-    queue.getJob(job.id)
-  );
+  const opened = openQueue(context, { Queue, Worker, retryJobs }, connection);
   return {
-    queue,
-    reaches,
-    keyOf: (job) => queue.toKey(job.id),
-    work(...args) {
-      const worker = new Worker(queue.name, retryJobs(...args), {
-        connection,
-        lockDuration: 500,
-        stalledInterval: 200,
-      });
-      context.after(() => worker.close(true));
-      return worker;
-    },
+    ...opened,
     async spawn(skew = 0) {
-      const child = fork(new URL('support/job-worker.js', import.meta.url), [queue.name, redis.port, skew]);
+      const child = fork(new URL('support/job-worker.js', import.meta.url), [
+        opened.queue.name,
+        redis.port,
+        skew,
+      ]);
       context.after(() => child.kill('SIGKILL'));
       const exited = once(child, 'exit');
       await Promise.race([once(child, 'message'), exited]);
@@ -52,8 +34,6 @@ function setUp(context, connection = { host: '127.0.0.1', port: redis.port }) {
     },
   };
 }
-const busy = (message = 'busy') => Object.assign(new Error(message), { status: 503 });
-const fail = () => Promise.reject(busy());
 const outcomes = async (job) => summarize(await jobHistory(job)).executions.map(({ outcome }) => outcome);
 
 test(
@@ -238,7 +218,7 @@ test('a processor that moves its own job spends no retry', async (context) => {
 });
 
 test('work that is not idempotent is not run again after its worker is lost', async (context) => {
-  const { queue, work, reaches } = setUp(context);
+  const { queue, work, reaches, keyOf } = setUp(context);
   let calls = 0;
   const hang = () => (calls++, new Promise(() => {}));
   const first = work(hang, { ...transient, idempotent: false });
@@ -246,6 +226,7 @@ test('work that is not idempotent is not run again after its worker is lost', as
   await until(() => calls);
   assert.match(explain(await jobHistory(job)), /attempt 1 is in flight/);
   await first.close(true);
+  await admin.del(`${keyOf(job)}:lock`);
   work(hang, { ...transient, idempotent: false });
   assert.deepEqual(
     [(await reaches(job, 'failed')).failedReason, calls],
@@ -335,5 +316,5 @@ test('jobs retry on a Redis Cluster too', { timeout: 60_000 }, async (context) =
 test('bad input is refused', async () => {
   assert.throws(() => retryJobs('mail'), /the processor must be a function/);
   assert.throws(() => retryJobs(fail, { attempts: 3 }), /unknown option "attempts"/);
-  await assert.rejects(jobHistory({ id: '1' }), /the job must be one from a BullMQ 6 queue on Redis/);
+  await assert.rejects(jobHistory({ id: '1' }), /the job must be one from a BullMQ queue on Redis/);
 });

@@ -1,11 +1,7 @@
 import assert from 'node:assert/strict';
-import { execFileSync, fork } from 'node:child_process';
+import { fork } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdirSync } from 'node:fs';
-import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { buildSync } from 'esbuild';
-import { root, scratch } from './paths.js';
 
 /** Starts a process, and gives the function that sends it a command of `fleet-member.js`. */
 export async function startMember(library, port, skew = 0, ...release) {
@@ -31,27 +27,3 @@ export async function untilAll(members, command, expected, limit) {
 }
 
 export const sum = (results, field) => results.reduce((total, result) => total + result[field], 0);
-
-/** Builds the first release that wrote Redis keys, from git's history, and gives its path. */
-export function buildFirstRelease() {
-  const folder = join(scratch, 'first-release');
-  mkdirSync(folder, { recursive: true });
-  try {
-    const input = execFileSync('git', ['archive', 'b588ee1', 'src'], { cwd: root, stdio: 'pipe' });
-    execFileSync('tar', ['-x'], { cwd: folder, input });
-  } catch (cause) {
-    throw new Error('This test needs commit b588ee1. In a shallow clone, run: git fetch --unshallow', {
-      cause,
-    });
-  }
-  const contents = "export * from './src/index'; export * from './src/adapters/redis';";
-  const outfile = join(folder, 'index.js');
-  buildSync({
-    stdin: { contents, resolveDir: folder },
-    bundle: true,
-    format: 'esm',
-    target: 'es2022',
-    outfile,
-  });
-  return outfile;
-}

@@ -1,139 +1,138 @@
-import { DelayedError, UnrecoverableError, type Job } from 'bullmq';
-import type { Clock } from '../../engine/clock';
-import { Execution, type Task } from '../../engine/execution';
-import type { Plugin } from '../../engine/plugin';
+import type { Job } from 'bullmq';
+import type { Execution, Task } from '../../engine/execution';
 import type { Policy } from '../../engine/policy';
-import type { ExecutionRecord } from '../../engine/records';
-import { resumeRun } from '../../engine/resume';
-import { reasonToStop } from '../../failures/permanent';
-import { describeError, messageOf } from '../../observe/describe';
-import { isDuration } from '../../values/durations';
-import { randomToken } from '../../values/random-token';
-import { read, readText } from '../../values/read';
-import { epochTime, lostRecord, restoreRecord, storeRun } from './format';
-import { beginJob, saveJob, type JobState } from './job-store';
-
-/** The errors by which a processor tells BullMQ that it has moved the job itself. */
-const MOVES = ['DelayedError', 'WaitingError', 'WaitingChildrenError'];
-const RATE_LIMITED = 'bullmq:rateLimitExceeded';
+import type { Outcome } from '../../engine/records';
+import { messageOf } from '../../observe/describe';
+import { readText } from '../../values/read';
+import { finalError, leaveAlone } from './errors';
+import { storeRun } from './format';
+import { JobStore, type Fields } from './job-store';
+import { failureFields, reasonFor } from './job-fields';
+import { resumptionOf, startsWithAttempt } from './resumption';
+import { takeTurn, type Activation } from './turn';
+import { persist, report } from './worker';
 
 /** BullMQ's score for a delayed job overflows some decades ahead. */
 const LONGEST_DELAY = 10 * 365 * 86_400_000;
-/** A refused job comes back no sooner than this, and up to a tenth later than it was told, so that not all come at once. */
-const SHORTEST_REFUSAL = 1000;
 
-/** Runs the job for as long as it is active: one attempt, and the decision after it. */
+/**
+ * Runs the job for as long as it is active, and gives BullMQ its result or error. The bookkeeping never decides a job's
+ * fate: if that fails the job runs without it, and if the job cannot be moved it stalls, and BullMQ brings it back.
+ */
 export async function activate(
   job: Job,
   token: string | undefined,
+  signal: AbortSignal | undefined,
   policy: Policy,
   task: Task,
 ): Promise<unknown> {
-  const activation = randomToken();
-  const state = await beginJob(job, activation);
-  if (!state) throw new UnrecoverableError('nthchance: the job has been removed');
-  const args = [job.data as unknown];
-  const { records, omitted } = earlierAttempts(state, args);
+  const store = new JobStore(job, token);
+  const state = await store.begin();
+  if (state === 'gone') throw leaveAlone();
+  const activation: Activation = { job, token, signal, store, state };
 
-  /** Set if the job should come back later. `keepsAttempt` is false if this activation should not count. */
-  let wait: { ms: number; keepsAttempt: boolean } | undefined;
-  let move: unknown;
-  const queue: Plugin = {
-    wrapRun(run, next) {
-      resumeRun(run, records, omitted);
-      next();
-    },
-    checkAttempt(run, attempt) {
-      run.onAttemptEnd(attempt, ({ outcome, started, abandoned }) => {
-        if (abandoned || !('error' in outcome)) return;
-        // A refusal from within the processor may have come after some of the work.
-        const ms = !started || run.idempotent ? waitNamedBy(outcome.error) : undefined;
-        if (ms !== undefined) {
-          wait = { ms: Math.max(ms, SHORTEST_REFUSAL) * (1 + Math.random() / 10), keepsAttempt: false };
-        }
-        if (isMove(outcome.error)) move = outcome.error;
-        if (wait ?? move) run.abort();
+  const resumption = resumptionOf(job, state, policy.idempotent);
+  if ('outcome' in resumption) {
+    if ('returnedValue' in resumption.outcome) await store.save({ failedReason: '' });
+    return settle(job, resumption.outcome);
+  }
+  if ('wait' in resumption) {
+    return await putBack(activation, resumption.wait, {
+      'nthchance:history': JSON.stringify(resumption.history),
+    });
+  }
+  // `begin` has marked a job that had nothing stored.
+  const needsMark = startsWithAttempt(resumption) && !!(state?.history ?? state?.active);
+  if (needsMark && !(await store.mark(resumption.isAfresh))) throw leaveAlone();
+
+  const verdict = await takeTurn(activation, resumption, policy, task);
+  switch (verdict.kind) {
+    case 'moved':
+      await store.save();
+      throw verdict.error;
+    case 'back':
+      return await putBack(activation, verdict.delay, {
+        failedReason: verdict.why === undefined ? undefined : reasonFor(verdict.why, [job.data]),
+        'nthchance:refused': state?.refusedSince ?? state?.now,
       });
-    },
-    review: (run, decision) =>
-      decision.retry && read(run.last.error, 'name') === 'UnrecoverableError'
-        ? { retry: false, reason: 'permanent' }
-        : undefined,
-    takeWait(run, ms) {
-      wait = { ms: Math.min(ms, Math.ceil(run.remaining)), keepsAttempt: true };
-      return { returnedValue: undefined };
-    },
-  };
-  const clock = onRedisTime(policy.clock, state.now);
-  const run = new Execution({ ...policy, clock, use: [queue, ...policy.use] }, args).start(task);
-  await run.result.catch(() => {});
+    case 'retry':
+      return await retry(activation, verdict.run, verdict.delay);
+    case 'end':
+      return await end(activation, verdict.run, verdict.run.outcome!);
+  }
+}
 
-  if (move) {
-    await quietlyAwait(saveJob(job, activation, undefined));
-    throw move;
+/** Gives the job back with no attempt spent, neither ours nor one of the worker's `maxStartedAttempts`. */
+async function putBack(activation: Activation, delay: number, fields: Fields): Promise<never> {
+  await activation.store.save({ ...fields, ats: Math.max(0, activation.job.attemptsStarted - 1) });
+  return await moveToDelayed(activation, delay);
+}
+
+async function retry(activation: Activation, run: Execution, delay: number): Promise<unknown> {
+  const { job, store, state } = activation;
+  const { decision } = run.last;
+  const args = decision?.retry ? decision.args : undefined;
+  const data = args && toJson(args[0] ?? {}, "the decision's args cannot be the job's data");
+  if (data instanceof Error) return await end(activation, run, { error: data });
+  const isSaved = await store.save({
+    'nthchance:history': JSON.stringify(storeRun(run, state?.stalls ?? 0)),
+    'nthchance:refused': '',
+    data,
+    atm: attemptsMade(job, run),
+    ...failureFields(job, run),
+  });
+  if (args) job.data = args[0];
+  if (args && !isSaved) {
+    await persist(() => job.updateData(args[0])).catch((error) => report(job, 'update its data', error));
   }
-  if (wait) {
-    const { decision } = run.last;
-    if (decision?.retry && decision.args) await job.updateData(decision.args[0]);
-    const history = wait.keepsAttempt ? storeRun(run, state.stalls, false) : undefined;
-    // If another worker has taken over, the job is no longer ours to move.
-    if (await saveJob(job, activation, history)) {
-      await job.moveToDelayed(Date.now() + Math.ceil(Math.min(wait.ms, LONGEST_DELAY)), token);
-    }
-    throw new DelayedError();
-  }
-  // The job's outcome matters more than its history.
-  await quietlyAwait(saveJob(job, activation, storeRun(run, state.stalls, true)));
-  const outcome = run.outcome!;
+  return await moveToDelayed(activation, delay);
+}
+
+/** The outcome is stored before BullMQ hears of it, so that a worker that is lost in between leaves no work to repeat. */
+async function end({ job, store, state }: Activation, run: Execution, given: Outcome): Promise<unknown> {
+  // BullMQ would take a result that it cannot store for a failed attempt, and run the job again.
+  const result =
+    'error' in given
+      ? ''
+      : toJson(given.returnedValue, "the job's work is done, but its result cannot be stored");
+  const outcome = result instanceof Error ? { error: result } : given;
+  // BullMQ counts the last attempt itself.
+  job.attemptsMade = attemptsMade(job, run) - 1;
+  const fields = {
+    'nthchance:history': JSON.stringify(storeRun(run, state?.stalls ?? 0, outcome)),
+    'nthchance:refused': '',
+    atm: job.attemptsMade,
+    returnvalue: result instanceof Error ? '' : result,
+    failedReason: 'error' in outcome ? reasonFor(outcome.error, run.args) : '',
+  };
+  // A worker that has lost the lock aborts the job so that another may take it. That is a lost attempt, and not the end.
+  await store.save(fields, run.endedBy === 'abort');
+  return settle(job, outcome);
+}
+
+function settle(job: Job, outcome: Outcome): unknown {
   if ('error' in outcome) throw finalError(outcome.error, job);
   return outcome.returnedValue;
 }
 
-const quietlyAwait = (promise: Promise<unknown>): Promise<unknown> => promise.catch(() => {});
+async function moveToDelayed({ job, token }: Activation, delay: number): Promise<never> {
+  const due = Date.now() + Math.ceil(Math.min(delay, LONGEST_DELAY));
+  await persist(() => job.moveToDelayed(due, token)).catch((error: unknown) => {
+    // Without its lock the job is another worker's, or an earlier try has moved it and only the reply was lost.
+    if (!/^(Missing (lock|key)|Lock mismatch)/.test(readText(error, 'message'))) {
+      report(job, 'be delayed', error);
+    }
+  });
+  throw leaveAlone();
+}
 
-/** The records to go on from. BullMQ runs a stalled job again without asking anyone, so here the decider is asked. */
-function earlierAttempts(
-  { history, active, stalls, isLost }: JobState,
-  args: unknown[],
-): { records: ExecutionRecord[]; omitted: number } {
-  const diedAfterSaving = !isLost && !!history && stalls > history.stalls;
-  // A finished job that is active again has been retried by hand, and starts afresh.
-  const kept = history?.end && !diedAfterSaving ? undefined : history;
-  const records = kept?.records.map((record) => restoreRecord(record, args)) ?? [];
-  if (isLost) records.push(lostRecord(active!.since, args));
-  else if (diedAfterSaving) {
-    if (history.end?.error) throw new UnrecoverableError(history.end.error.message);
-    // The result was lost with the worker, or else the wait was.
-    if (history.end) records.splice(-1, 1, lostRecord(history.records.at(-1)!.start, args));
-    else delete records.at(-1)!.decision;
+/** BullMQ's count goes on through `job.retry()`, and release 702b01d did not keep it up. */
+const attemptsMade = (job: Job, run: Execution): number => Math.max(job.attemptsMade + 1, run.attempt);
+
+function toJson(value: unknown, trouble: string): string | Error {
+  try {
+    return JSON.stringify(value) ?? 'null';
+  } catch (cause) {
+    return new TypeError(`nthchance: ${trouble}: ${messageOf(cause).split('\n')[0]}`, { cause });
   }
-  return { records, omitted: kept?.omitted ?? 0 };
-}
-
-/** Workers' clocks differ, so each activation's time starts from Redis's. */
-function onRedisTime(given: Clock, now: number): Clock {
-  const clock = given.forRun?.() ?? given;
-  const offset = epochTime(now) - clock.now();
-  return { now: () => clock.now() + offset, setTimer: (...args) => clock.setTimer(...args) };
-}
-
-function waitNamedBy(error: unknown): number | undefined {
-  const field = { 'circuit-open': 'cooldownLeft', throttled: 'wait' }[reasonToStop(error) ?? ''];
-  const wait = field && read(error, field);
-  return isDuration(wait) ? wait : undefined;
-}
-
-function isMove(error: unknown): boolean {
-  return MOVES.includes(readText(error, 'name')) || read(error, 'message') === RATE_LIMITED;
-}
-
-/**
- * The real error where that fails the job for good. BullMQ would retry it under the job's own `attempts`, and leaves a job
- * active if what was thrown is no object.
- */
-function finalError(error: unknown, job: Job): unknown {
-  const hasAttemptsLeft = job.attemptsMade + 1 < (job.opts.attempts ?? 0);
-  if (!hasAttemptsLeft && readText(error, 'stack')) return error;
-  const final = new UnrecoverableError(messageOf(error) || describeError(error, (text) => text).text);
-  return Object.assign(final, { cause: error, stack: readText(error, 'stack') || final.stack });
 }

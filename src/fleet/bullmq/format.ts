@@ -1,11 +1,12 @@
 import { toMilliseconds } from '../../engine/clock';
 import type { DeciderOutcome } from '../../engine/decisions';
 import type { PluginRun } from '../../engine/plugin';
-import type { ExecutionRecord } from '../../engine/records';
+import type { ExecutionRecord, Outcome } from '../../engine/records';
 import { responseStatus, statusOf } from '../../failures/status';
 import { messageOf } from '../../observe/describe';
 import { cleanerFor, type Clean } from '../../observe/safe-text';
 import { cleanReason, nameOf } from '../../observe/summary';
+import { isCount } from '../../values/check';
 import { LONGEST_WAIT } from '../../values/durations';
 import { quietly } from '../../values/quietly';
 import { read, readText, withCauses } from '../../values/read';
@@ -13,6 +14,9 @@ import { read, readText, withCauses } from '../../values/read';
 // The stored format of a job's history. It is in docs/jobs.md, and every later release must be able to read it.
 
 const VERSION = 1;
+
+/** The name of the error of an attempt whose worker died. */
+export const LOST = 'WorkerLostError';
 
 interface StoredError {
   name: string;
@@ -42,6 +46,8 @@ export interface StoredHistory {
   /** How many attempts are missing between the first record and the second. */
   omitted: number;
   records: StoredRecord[];
+  /** Says that the job's `failedReason` or `returnvalue` was set along with this. Release 702b01d does neither. */
+  mirrored?: true;
   /** Absent while the job has retries ahead. */
   end?: { by: NonNullable<PluginRun['endedBy']>; error?: StoredError; usedFallback?: true };
 }
@@ -52,7 +58,7 @@ const origins = new WeakMap<object, StoredError>();
 export function parseHistory(text: string): StoredHistory {
   const history = quietly(() => JSON.parse(text) as unknown);
   const version = read(history, 'version');
-  if (version !== VERSION || !Array.isArray(read(history, 'records'))) {
+  if (version !== VERSION || !quietly(() => isWhole(history as StoredHistory))) {
     const found =
       typeof version === 'number' && version > VERSION
         ? `is in format ${version}, of a later release`
@@ -62,11 +68,17 @@ export function parseHistory(text: string): StoredHistory {
   return history as StoredHistory;
 }
 
-/** @param isOver Whether the job has had its last attempt. */
-export function storeRun(run: PluginRun, stalls: number, isOver: boolean): StoredHistory {
+/** May throw, which also means no. */
+function isWhole({ records, omitted, end }: StoredHistory): boolean {
+  for (const record of records) restoreRecord(record, []);
+  if (end?.error) restoreError(end.error);
+  return Array.isArray(records) && isCount(omitted, 0);
+}
+
+/** @param outcome The job's, if it has had its last attempt. */
+export function storeRun(run: PluginRun, stalls: number, outcome?: Outcome): StoredHistory {
   const clean = cleanerFor([run.args, run.last?.args], {});
-  const outcome = run.outcome!;
-  const end: StoredHistory['end'] = {
+  const end: StoredHistory['end'] = outcome && {
     by: run.endedBy!,
     ...('error' in outcome && { error: storeError(outcome.error, clean) }),
     ...(run.usedFallback && { usedFallback: true }),
@@ -78,7 +90,8 @@ export function storeRun(run: PluginRun, stalls: number, isOver: boolean): Store
     stalls,
     omitted: run.omitted,
     records,
-    ...(isOver && { end }),
+    mirrored: true,
+    ...(end && { end }),
   };
 }
 
@@ -144,7 +157,7 @@ export function lostRecord(start: number, args: unknown[]): ExecutionRecord {
     {
       start,
       finish: start,
-      error: { name: 'WorkerLostError', message: 'the attempt was lost with its worker' },
+      error: { name: LOST, message: 'the attempt was lost with its worker' },
     },
     args,
   );

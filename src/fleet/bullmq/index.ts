@@ -1,9 +1,10 @@
+import * as bullmq from 'bullmq';
 import type { Job } from 'bullmq';
 import type { Attempt } from '../../engine/attempt';
 import type { Task } from '../../engine/execution';
-import { withSignal } from '../../engine/policy';
 import { resolvePolicy, type OptionsOrDecider, type SignalOrRunOptions } from '../../policy/resolve';
 import { aFunction, check, isObject } from '../../values/check';
+import { quietly } from '../../values/quietly';
 import { withoutUndefined } from '../../values/read';
 import type { Awaitable } from '../../values/thenable';
 import { taskOf } from '../../wrap/task';
@@ -27,6 +28,7 @@ export function retryJobs<Data = any, Result = unknown, Name extends string = st
   optionsOrDecider?: NoInfer<OptionsOrDecider<[data: Data], Result>>,
   signalOrRunOptions?: NoInfer<SignalOrRunOptions<[data: Data], Result>>,
 ): (job: Job<Data, Result, Name>, token?: string, signal?: AbortSignal) => Promise<Result> {
+  checkVersion();
   check('the processor', processor, aFunction);
   const given = optionsOrDecider ?? {};
   const first = isObject(given) ? { ...QUEUE_DEFAULTS, ...withoutUndefined(given) } : given;
@@ -36,8 +38,15 @@ export function retryJobs<Data = any, Result = unknown, Name extends string = st
 
   // BullMQ passes its signal only to a function that declares three parameters.
   return async (job, token, signal) => {
-    const forJob = withSignal({ ...policy, historyLimit, name: name ?? job.queueName }, signal);
+    const forJob = { ...policy, historyLimit, name: name ?? job.queueName };
     const task: Task = (_thisArg, _args, attempt) => call(undefined, [job, attempt], attempt);
-    return (await activate(job as Job, token, forJob, task)) as Result;
+    return (await activate(job as Job, token ?? job.token, signal, forJob, task)) as Result;
   };
+}
+
+/** BullMQ does not export its version. Its `marker` key came with 5.0, as did a delay that counts as no attempt. */
+function checkVersion(): void {
+  if (!quietly(() => 'marker' in new bullmq.QueueKeys().getKeys(''))) {
+    throw new Error('nthchance: retryJobs needs bullmq 5.0 or later, and an older one is installed');
+  }
 }

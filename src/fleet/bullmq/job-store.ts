@@ -1,93 +1,138 @@
 import type { Job } from 'bullmq';
 import { check, isFunction } from '../../values/check';
+import { randomToken } from '../../values/random-token';
 import { read } from '../../values/read';
 import { parseHistory, type StoredHistory } from './format';
+import { COMMAND, SCRIPT } from './script';
+import { persist, report, workerOf } from './worker';
 
-// The history is a field of the job's own hash, so it goes wherever the job goes. A second field marks an activation that
-// has not saved yet. Only the latest activation may save, as an earlier one may be a worker that was merely slow.
-const SCRIPT = `
-if redis.call('EXISTS', KEYS[1]) == 0 then return {} end
-local time = redis.call('TIME')
-local now = string.format('%d', time[1] * 1000 + math.floor(time[2] / 1000))
-local fields = redis.call('HMGET', KEYS[1], 'nthchance:history', 'nthchance:active', 'stc', 'finishedOn')
-local stalls = fields[3] or '0'
-if ARGV[1] == 'begin' then
-  redis.call('HSET', KEYS[1], 'nthchance:active', now .. ' ' .. stalls .. ' ' .. ARGV[2])
-elseif ARGV[1] == 'save' then
-  if string.match(fields[2] or '', '%S+$') ~= ARGV[2] then return {} end
-  if ARGV[3] ~= '' then redis.call('HSET', KEYS[1], 'nthchance:history', ARGV[3]) end
-  redis.call('HDEL', KEYS[1], 'nthchance:active')
-end
-return { now, fields[1] or '', fields[2] or '', stalls, fields[4] or '' }
-`;
-
-/** The name has the version, as two releases may share a connection. */
-const COMMAND = 'nthchanceJobHistory1';
-
-/** The part of BullMQ's Redis client that is the same for every driver. */
-interface BackendClient {
+/** BullMQ's adapter for any Redis driver, or before it had those, a client of ioredis. */
+interface Client {
   defineCommand(name: string, definition: { numberOfKeys: number; lua: string }): void;
-  runCommand(name: string, args: unknown[]): Promise<unknown>;
+  runCommand?(name: string, args: string[]): Promise<string[]>;
+  [COMMAND](args: string[]): Promise<string[]>;
 }
 
 /** What Redis had for a job. Times are epoch milliseconds by Redis's clock. */
 export interface JobState {
   readonly now: number;
   readonly history: StoredHistory | undefined;
-  /** An activation that has not saved, and when it began. */
-  readonly active: { readonly since: number } | undefined;
+  /** The mark of another activation that has not saved. See `StoredHistory` for `mirrored`. */
+  readonly active: { readonly since: number; readonly mirrored: boolean } | undefined;
   /** How often BullMQ has found the job's worker gone. */
   readonly stalls: number;
   /** Whether the job has stalled since `active` began, so that its attempt was lost with its worker. */
   readonly isLost: boolean;
-  readonly isFinished: boolean;
+  readonly finishedOn: number | undefined;
+  readonly hasLock: boolean;
+  readonly failedReason: string | undefined;
+  /** The job's `returnvalue`, as JSON. */
+  readonly result: string | undefined;
+  /** Since when the job has been going back to the queue without an attempt. */
+  readonly refusedSince: number | undefined;
 }
 
-const prepared = new WeakSet<BackendClient>();
+/** Fields of the job's hash to write. `''` deletes one, and `undefined` leaves it as it is. */
+export type Fields = Readonly<Record<string, string | number | undefined>>;
 
-async function exchange(
-  job: Job,
-  ...args: [action: string, activation: string, history: string]
-): Promise<string[]> {
-  const client = (await read(job, 'backend', 'client')) as BackendClient | undefined;
+const prepared = new WeakSet<Client>();
+
+async function clientOf(job: Job): Promise<Client> {
+  const client = await (read(job, 'backend', 'client') ?? read(workerOf(job), 'client'));
   check('the job', job, [
-    'one from a BullMQ 6 queue on Redis, outside a sandboxed processor',
-    () => isFunction(read(client, 'runCommand')) && isFunction(read(job, 'toKey')),
+    'one from a BullMQ queue on Redis, outside a sandboxed processor, to have a history',
+    () => isFunction(read(client, 'defineCommand')) && isFunction(read(job, 'toKey')),
   ]);
-  if (!prepared.has(client!)) client!.defineCommand(COMMAND, { numberOfKeys: 1, lua: SCRIPT });
-  prepared.add(client!);
-  const key = (job as unknown as { toKey(id: string | undefined): string }).toKey(job.id);
-  return (await client!.runCommand(COMMAND, [key, ...args])) as string[];
+  return client as Client;
 }
 
-function parseState([now, history, active, stalls, finishedOn]: string[]): JobState | undefined {
+async function exchange(job: Job, args: string[]): Promise<string[]> {
+  const client = await clientOf(job);
+  if (!prepared.has(client)) client.defineCommand(COMMAND, { numberOfKeys: 2, lua: SCRIPT });
+  prepared.add(client);
+  const key = (job as unknown as { toKey(id: string | undefined): string }).toKey(job.id);
+  const all = [key, `${key}:lock`, ...args];
+  return await (client.runCommand ? client.runCommand(COMMAND, all) : client[COMMAND](all));
+}
+
+const HAS_LOCK = 5;
+
+function parseState(reply: string[]): JobState | undefined {
+  const [now, history, active, stalls, finishedOn, hasLock, reason, result, refusedSince] = reply;
   if (now === undefined) return undefined;
-  const [since, stallsThen] = active!.split(' ').map(Number);
+  const [since, stallsThen, flag] = active!.split(' ');
   return {
     now: Number(now),
     history: history ? parseHistory(history) : undefined,
-    active: active ? { since: since! } : undefined,
+    active: active ? { since: Number(since) || Number(now), mirrored: flag === 'm' } : undefined,
     stalls: Number(stalls),
-    isLost: !!active && Number(stalls) > stallsThen!,
-    isFinished: !!finishedOn,
+    isLost: !!active && Number(stalls) > Number(stallsThen),
+    finishedOn: Number(finishedOn) || undefined,
+    hasLock: !!hasLock,
+    failedReason: reason ? reason.slice(1) : undefined,
+    result: result || undefined,
+    refusedSince: Number(refusedSince) || undefined,
   };
 }
 
 /** Gives `undefined` for a job that has been removed. */
 export async function readJob(job: Job): Promise<JobState | undefined> {
-  return parseState(await exchange(job, 'read', '', ''));
+  return parseState(await exchange(job, ['read', '', '']));
 }
 
-/** Marks the job as being worked on by `activation`, and gives what was there before. */
-export async function beginJob(job: Job, activation: string): Promise<JobState | undefined> {
-  return parseState(await exchange(job, 'begin', activation, ''));
-}
+/**
+ * One activation's access to what is stored with its job. Nothing here rejects: trouble goes to the worker's `error`
+ * event, and the job goes on without its bookkeeping.
+ */
+export class JobStore {
+  readonly #job: Job;
+  readonly #identity: [activation: string, token: string];
+  #latest: Promise<string[] | undefined> = Promise.resolve(undefined);
+  /** A history that could not be read must not be written over. */
+  #isReadable = false;
 
-/** Ends the activation, with a new history or with the one that is there. Gives `false` if another has taken over. */
-export async function saveJob(
-  job: Job,
-  activation: string,
-  history: StoredHistory | undefined,
-): Promise<boolean> {
-  return (await exchange(job, 'save', activation, history ? JSON.stringify(history) : '')).length > 0;
+  constructor(job: Job, token: string | undefined) {
+    this.#job = job;
+    this.#identity = [randomToken(), token ?? ''];
+  }
+
+  /** Gives `undefined` if the job's state cannot be had, and `'gone'` if the job is no longer this worker's. */
+  async begin(): Promise<JobState | 'gone' | undefined> {
+    const reply = await this.#send('begin');
+    if (!reply) return undefined;
+    if (!reply[HAS_LOCK]) return 'gone';
+    try {
+      const state = parseState(reply);
+      this.#isReadable = true;
+      return state;
+    } catch (error) {
+      report(this.#job, 'read its history', error);
+      return undefined;
+    }
+  }
+
+  /** Marks an attempt as in flight. Gives `false` if the job is known to be no longer this worker's. */
+  async mark(isAfresh = false): Promise<boolean> {
+    const reply = this.#isReadable ? await this.#send(isAfresh ? 'afresh' : 'mark') : undefined;
+    return !reply || !!reply[HAS_LOCK];
+  }
+
+  /** Takes the mark away and writes the fields. Gives `false` if Redis did not answer. */
+  async save(fields: Fields = {}, needsLock = false): Promise<boolean> {
+    const words = Object.entries(fields).flatMap(([field, value]) =>
+      value === undefined ? [] : [field, String(value)],
+    );
+    return this.#isReadable && !!(await this.#send(needsLock ? 'locked' : 'save', words));
+  }
+
+  /** One exchange at a time, so that one that is tried again cannot overtake a later one. */
+  #send(action: string, words: string[] = []): Promise<string[] | undefined> {
+    const send = (): Promise<string[]> => exchange(this.#job, [action, ...this.#identity, ...words]);
+    return (this.#latest = this.#latest.then(() =>
+      persist(send).catch((error: unknown) => {
+        report(this.#job, action === 'begin' ? 'read its history' : 'save its history', error);
+        return undefined;
+      }),
+    ));
+  }
 }

@@ -1,0 +1,12 @@
+// A processor for BullMQ to run in a sandbox. It fails twice.
+import { retryJobs } from 'nthchance/bullmq';
+
+const warnings = [];
+console.warn = (error) => warnings.push(error.message);
+
+export default retryJobs(
+  (_, { number }) => (number < 3 ? Promise.reject(new Error('busy')) : { number, warnings }),
+  {
+    backoff: 0,
+  },
+);

@@ -1,0 +1,97 @@
+import type { Job } from 'bullmq';
+import type { DeciderOutcome } from '../../engine/decisions';
+import type { PluginRun } from '../../engine/plugin';
+import type { ExecutionRecord, Outcome } from '../../engine/records';
+import { quietly } from '../../values/quietly';
+import { read } from '../../values/read';
+import { LOST, lostRecord, restoreError, restoreRecord, type StoredHistory } from './format';
+import type { JobState } from './job-store';
+import { workerOf } from './worker';
+
+/** The attempts that an activation goes on from. If the last has no decision, the decider is asked about it first. */
+export interface Earlier {
+  records: ExecutionRecord[];
+  omitted: number;
+  /** Whether what is stored belongs to a life of the job that has ended. */
+  isAfresh?: boolean;
+}
+
+export const startsWithAttempt = ({ records }: Earlier): boolean =>
+  !records.length || !!records.at(-1)!.decision;
+
+/** Besides going on, an activation may finish what a worker began and BullMQ never heard of: an outcome, or a wait. */
+export type Resumption = Earlier | { outcome: Outcome } | { wait: number; history: StoredHistory };
+
+const STALLED = 'the job stalled';
+const EXTRA = 'one more, as the job stalled';
+
+/** Works out from what is stored why the job is active, and what is left to do. */
+export function resumptionOf(job: Job, state: JobState | undefined, idempotent: boolean): Resumption {
+  if (!state) return { records: [], omitted: Math.max(0, (job.attemptsStarted || 0) - 1) };
+  const { history, active, isLost, result } = state;
+  const args = [job.data as unknown];
+  const hasStalled = isLost || (!active && !!history && state.stalls > history.stalls);
+
+  if (history?.mirrored && history.end && !active && result && (hasStalled || failedToComplete(job, state))) {
+    const outcome = quietly(() => ({ returnedValue: JSON.parse(result) as unknown }));
+    if (outcome) return { outcome };
+  }
+  if (wasRetriedByHand(job, state, hasStalled)) return { records: [], omitted: 0, isAfresh: true };
+
+  // Release 702b01d leaves an ended history in place while it makes the first attempt after `job.retry()`.
+  const kept = history?.end && isLost ? undefined : history;
+  const records = kept?.records.map((record) => restoreRecord(record, args)) ?? [];
+  const last = kept?.records.at(-1);
+  if (isLost) records.push(lostRecord(active!.since, args));
+  else if (hasStalled && kept && last) {
+    const { end, ...going } = { ...kept, stalls: state.stalls };
+    const wait = last.finish + (last.decision?.delay ?? 0) - state.now;
+    if (!end && wait > 0) return { wait, history: going };
+    if (end?.error && !(idempotent && end.by === 'decision')) {
+      return { outcome: { error: restoreError(end.error) } };
+    }
+    if (end?.error) {
+      const reopened = { ...last, decision: { retry: true, reason: EXTRA } };
+      return { wait: 0, history: { ...going, records: [...going.records.slice(0, -1), reopened] } };
+    }
+    // Release 702b01d does not store the result, which is lost with the worker.
+    if (end) records.splice(-1, 1, lostRecord(last.start, args));
+  }
+  return { records, omitted: kept?.omitted ?? 0 };
+}
+
+/** If BullMQ cannot complete a job, it counts a failed attempt, and runs the job again if that has `attempts` left. */
+function failedToComplete(job: Job, { history, failedReason }: JobState): boolean {
+  return !!failedReason && job.attemptsMade >= history!.records.length + history!.omitted;
+}
+
+/** `job.retry()` deletes the job's `failedReason`, or its `returnvalue`, and leaves no other trace. */
+function wasRetriedByHand(job: Job, state: JobState, hasStalled: boolean): boolean {
+  const { history, active, stalls, failedReason } = state;
+  if (!history && !active) return false;
+  if (history?.end && !hasStalled) return true;
+  if ((active ?? history)!.mirrored) return failedReason === undefined;
+  // Release 702b01d sets neither field. But BullMQ must have failed a job that has stalled more often than it allows.
+  const allowed = read(workerOf(job), 'opts', 'maxStalledCount') as number;
+  return hasStalled && stalls > allowed && !job.repeatJobKey;
+}
+
+/**
+ * BullMQ runs a job again after one stall, whatever its `attempts`. So where the work is safe to repeat, the first stall
+ * must not be what makes the built-in decider give up. A job that stalls again is the decider's to judge.
+ */
+export function forgiveStall(
+  run: PluginRun,
+  decision: DeciderOutcome,
+  earlier: Earlier,
+  stalls: number,
+): DeciderOutcome | undefined {
+  if (decision.retry || stalls !== 1 || !run.idempotent || !('error' in run.last)) return undefined;
+  if (decision.reason === 'retries-exhausted') {
+    const isSpent = earlier.records.some((record) => record.decision?.reason === EXTRA);
+    return isSpent ? undefined : { retry: true, delay: run.lastDelay, reason: EXTRA };
+  }
+  return read(run.last.error, 'name') === LOST && ['not-retryable', 'budget'].includes(decision.reason!)
+    ? { retry: true, reason: STALLED }
+    : undefined;
+}
