@@ -2,7 +2,7 @@
 // ahead of the calls as far as the library allows.
 export const contenders = {
   async nthchance() {
-    const { nthchance } = await import('../dist/esm/index.js');
+    const { nthchance } = await import('../dist/node/index.js');
     return (work, { delay, signal }) =>
       nthchance(work).with({ retries: 2, backoff: delay, maxDelay: delay, totalTimeout: Infinity, signal });
   },

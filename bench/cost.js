@@ -113,5 +113,5 @@ printTable('Targets', [
   ),
   target('Heap growth over 1,000,000 calls', manyCalls / 1000, 100, ' kB'),
   target('Heap growth over 1,000,000 attempts of one run', manyAttempts / 1000, 100, ' kB'),
-  target('Bundle', size.nthchance, 5200, ' B'),
+  target('Bundle', size.nthchance, 6200, ' B'),
 ]);

@@ -2,7 +2,7 @@
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
-import { retryFetch } from '../dist/esm/index.js';
+import { retryFetch } from '../dist/node/index.js';
 import { percentile } from './report.js';
 
 if (process.send) {

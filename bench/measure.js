@@ -78,7 +78,7 @@ const measures = {
   },
 
   async hold() {
-    const { nthchance, throttle } = await import('../dist/esm/index.js');
+    const { nthchance, throttle } = await import('../dist/node/index.js');
     async function holdAndAbort(calls) {
       const call = nthchance(succeed).with({ use: [throttle({ rate: 1, per: HOUR })] });
       await heap();
@@ -101,7 +101,7 @@ const measures = {
   },
 
   async manyAttempts() {
-    const { retry } = await import('../dist/esm/index.js');
+    const { retry } = await import('../dist/node/index.js');
     const heaps = [];
     const onRetry = async ({ attempt }) => [50_000, 1_050_000].includes(attempt) && heaps.push(await heap());
     await retry(fail, { retries: 1_050_000, backoff: 0, totalTimeout: Infinity, onRetry }).catch(ignore);

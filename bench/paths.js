@@ -1,6 +1,6 @@
 // The paths that people use, each beside the peer that does the same job. Each entry loads what it needs and gives a
 // function that makes one call, which succeeds at once.
-const library = () => import('../dist/esm/index.js');
+const library = () => import('../dist/node/index.js');
 const succeed = async () => 1;
 const answer = async () => new Response(null);
 const URL = 'http://127.0.0.1/users/42';
@@ -20,6 +20,11 @@ async function cockatiel(count) {
   ];
   const policy = count === 1 ? policies[0] : wrap(...policies.slice(0, count));
   return () => policy.execute(succeed);
+}
+
+async function ky() {
+  const client = (await import('ky')).default.create({ fetch: answer });
+  return () => client(URL);
 }
 
 export const paths = {
@@ -66,9 +71,16 @@ export const paths = {
       return () => fetch(URL);
     },
     peerName: 'ky',
-    async peer() {
-      const ky = (await import('ky')).default.create({ fetch: answer });
-      return () => ky(URL);
+    peer: ky,
+  },
+  'The same, with `perKey` and a throttle': {
+    limit: 0.25,
+    async ours() {
+      const { perKey, retryFetch, throttle } = await library();
+      const fetch = retryFetch({ use: [perKey(() => [throttle()])] }, answer);
+      return () => fetch(URL);
     },
+    peerName: 'ky',
+    peer: ky,
   },
 };

@@ -3,7 +3,10 @@ import { contentOf, type Outcome } from './records';
 
 /** What an abortable function is told about the attempt that it is making. */
 export interface Attempt {
-  /** Aborts when the attempt times out or its run is aborted, and never once the attempt has succeeded. */
+  /**
+   * Aborts when the attempt times out or its run is aborted, and never once the attempt has succeeded. It is made when it
+   * is first read, which costs more than the rest of a call.
+   */
   readonly signal: AbortSignal;
   /** Counts from 1. */
   readonly number: number;
@@ -40,7 +43,6 @@ export class LiveAttempt implements Attempt {
     this.#parent = parent;
   }
 
-  /** Made when it is first read, as an `AbortController` costs more than the rest of a call. */
   get signal(): AbortSignal {
     if (this.#parent) return this.copySignal ?? this.#parent.signal;
     this.#controller ??= new AbortController();

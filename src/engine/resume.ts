@@ -7,8 +7,8 @@ import { dueTime, isRecord, type ExecutionRecord } from './records';
 
 /**
  * Makes a run go on from the records of an earlier one. A plugin calls it in `wrapRun`, before `next`. If the last
- * record has no decision, the decider is asked about it. Otherwise the next attempt starts at once, with this call's
- * arguments. The first record's arguments count as the original ones.
+ * record has no decision, the decider is asked about it, and plugins see no attempt for it. Otherwise the next attempt
+ * starts at once, with this call's arguments. The first record's arguments count as the original ones.
  * @param records Oldest first, with times on the run's clock.
  * @param omitted How many attempts are missing between the first record and the second.
  */

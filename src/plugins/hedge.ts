@@ -16,8 +16,8 @@ export interface HedgeOptions {
 const rules: Rules<HedgeOptions> = { delay: aFiniteDuration, copies: aPositiveCount };
 
 /**
- * Starts another copy of a slow attempt. The first success wins, and the others' signals abort. It never
- * copies a run that is not idempotent, and copies spend from a budget in the same `use`.
+ * Starts another copy of a slow attempt. The first success wins, and the others' signals abort. If all fail, the
+ * decider gets the first failure. It never copies a run that is not idempotent, and copies spend from a budget in the same `use`.
  */
 export function hedge(options: HedgeOptions): Plugin {
   const { delay, copies = 1 } = checkOptions(options, rules);

@@ -13,8 +13,10 @@ import {
   type Rules,
 } from '../../values/check';
 import { isFiniteDuration } from '../../values/durations';
+import type { ErrorCallback } from '../../values/error-callback';
 import { quietly } from '../../values/quietly';
 import { CircuitOpenError, lastErrorOf } from '../refusals';
+import { dropLostClaims, watchRequest } from '../request-watch';
 import { aStore, type SharedState, type Store } from '../store';
 import { Circuit, type CircuitState, type Health } from './circuit';
 import { isFleetFailing } from './fleet-verdict';
@@ -32,14 +34,17 @@ export interface BreakerOptions {
   window?: number | undefined;
   /** How long it stays open. Default: 10000. */
   cooldown?: number | undefined;
-  /** How many attempts get through after the cooldown. All must succeed for it to close. Default: 1. */
+  /**
+   * How many attempts get through after the cooldown. All must succeed for it to close. If they have not answered
+   * within 30 s, or the cooldown if that is longer, it opens again, though a late success still closes it. Default: 1.
+   */
   probes?: number | undefined;
   /**
    * Whether an error, or a failing HTTP response, counts. One that does not is a success. Default: all but the
    * request's own faults, such as a 400 or a 404. An abort or a plugin's refusal never counts.
    * @example isFailure: isTransient
    */
-  isFailure?: ((errorOrResponse: unknown) => boolean) | undefined;
+  isFailure?: ErrorCallback<[], boolean> | undefined;
   /** Told of each change of state, once. What it throws is ignored. Default: none. */
   onChange?: ((state: CircuitState, previous: CircuitState) => unknown) | undefined;
   /** Makes it open and close for a whole fleet. Default: this process alone. */
@@ -155,13 +160,20 @@ export function circuitBreaker(options: BreakerOptions = {}): CircuitBreaker {
     reset: () => decideForAll('closed'),
     checkAttempt(run, _attempt, hasPassed) {
       pool?.touch();
+      dropLostClaims();
       if (hasPassed ? circuit.state === 'open' : circuit.isRefusing) throw refusal(run);
     },
     wrapAttempt(run, attempt, next) {
       pool?.touch();
       const report = circuit.admit();
       if (!report) throw refusal(run);
-      run.onAttemptEnd(attempt, (end) => report(healthOf(run, end)));
+      // A probe whose request has ended would keep out all others.
+      const unwatch =
+        circuit.state === 'closed' ? undefined : watchRequest({ onLost: () => report('unknown') });
+      run.onAttemptEnd(attempt, (end) => {
+        unwatch?.();
+        report(healthOf(run, end));
+      });
       return next();
     },
     allowCopy: () => circuit.state === 'closed',

@@ -61,21 +61,23 @@ export class Circuit {
     return state === 'open' || (state === 'half-open' && this.#spell.admitted >= this.#settings.probes);
   }
 
-  /** Asks to make an attempt. If it may, gives the function to report to, once. */
+  /** Asks to make an attempt. If it may, gives the function to report to. A later word may follow `'unknown'`. */
   admit(): ((health: Health) => void) | undefined {
     if (this.isRefusing) return undefined;
     const { probes, cooldown, rule } = this.#settings;
     const state = this.#state;
     const round = this.#round;
     const spell = this.#spell;
-    if (state === 'half-open') {
+    let hasPlace = state === 'half-open';
+    if (hasPlace) {
       spell.admitted++;
       this.#until = this.#now() + toNanoseconds(Math.max(cooldown, PROBE_PATIENCE));
     }
     return (health) => {
       if (round !== this.#round) return;
       if (health === 'unknown') {
-        if (state !== 'closed') spell.admitted--;
+        if (hasPlace) spell.admitted--;
+        hasPlace = false;
         return;
       }
       const shouldOpen = rule.record(health === 'failure');
