@@ -11,7 +11,7 @@ export type SignalSource<Args extends unknown[]> =
 
 // One listener per signal serves all its followers: adding a listener takes time in proportion to
 // those already there, and Node warns from the eleventh.
-const watches = new WeakMap<AbortSignal, { followers: Set<Abortable>; listener: () => void }>();
+const watches = new WeakMap<AbortSignal, [followers: Set<Abortable>, listener: () => void]>();
 
 export function isSignal(value: unknown): value is AbortSignal {
   const signal = value as Partial<AbortSignal> | null | undefined;
@@ -35,16 +35,16 @@ export function pickSignals<Args extends unknown[]>(
 export function follow(signals: readonly AbortSignal[], follower: Abortable): void {
   for (const signal of signals) {
     if (signal.aborted) return follower.abort(signal.reason);
-    (watches.get(signal)?.followers ?? watch(signal)).add(follower);
+    (watches.get(signal)?.[0] ?? watch(signal)).add(follower);
   }
 }
 
 export function unfollow(signals: readonly AbortSignal[], follower: Abortable): void {
   for (const signal of signals) {
-    const watched = watches.get(signal);
-    if (watched?.followers.delete(follower) && !watched.followers.size) {
+    const [followers, listener] = watches.get(signal) ?? [];
+    if (followers?.delete(follower) && !followers.size) {
       watches.delete(signal);
-      signal.removeEventListener('abort', watched.listener);
+      signal.removeEventListener('abort', listener!);
     }
   }
 }
@@ -52,7 +52,7 @@ export function unfollow(signals: readonly AbortSignal[], follower: Abortable): 
 function watch(signal: AbortSignal): Set<Abortable> {
   const followers = new Set<Abortable>();
   const listener = (): void => followers.forEach((follower) => follower.abort(signal.reason));
-  watches.set(signal, { followers, listener });
+  watches.set(signal, [followers, listener]);
   signal.addEventListener('abort', listener);
   return followers;
 }

@@ -7,7 +7,7 @@ import { AbortError } from './errors';
 import { addRecord, createHistory, endHold, noteAttempt, type History } from './history';
 import type { Plugin, PluginRun } from './plugin';
 import type { Policy } from './policy';
-import { unwrapOutcome, type ExecutionRecord, type Outcome } from './records';
+import { type ExecutionRecord, type Outcome } from './records';
 import { remember } from './registry';
 import { join, leave, type Link } from './ring';
 import { snapshotOf } from './run';
@@ -15,8 +15,6 @@ import { deadlineError, interruptible, limitAttempt, limitRun, type TimeLimits }
 import { attemptThrough, findRefusal, startThrough, type Refusal, type WalkedRun } from './walk';
 
 export type { Task };
-
-const ignore = (): void => {};
 
 /** One call, and the one retry loop. Deciders see it as a `Run`, and plugins as a `PluginRun`. */
 export class Execution implements WalkedRun {
@@ -35,7 +33,8 @@ export class Execution implements WalkedRun {
   readonly #history: History;
   readonly #link: Link<Abortable> | undefined;
   #limits: TimeLimits | undefined;
-  #cancelWait: (() => void) | undefined;
+  /** Of the attempt's timeout, or of the wait after it. */
+  #cancelTimer: (() => void) | undefined;
   #signals: readonly AbortSignal[] | undefined;
   #inFlight: LiveAttempt | undefined;
   #resolve!: (value: unknown) => void;
@@ -95,7 +94,9 @@ export class Execution implements WalkedRun {
     if (this.#policy.fallback && 'error' in outcome && !this.outcome) {
       outcome = await this.#fallBack(outcome.error);
     }
-    return unwrapOutcome(this.#settle(outcome));
+    this.#settle(outcome);
+    // If the call has failed, it is rejected already, and what this returns is ignored.
+    return (this.outcome as { returnedValue?: unknown }).returnedValue;
   }
 
   #limited<Value>(pending: PromiseLike<Value>): PromiseLike<Value> {
@@ -123,8 +124,8 @@ export class Execution implements WalkedRun {
   }
 
   #startLoop(task: Task, thisArg: unknown): void {
-    // V8 follows this link to name the awaiting caller in an error's stack. `#settle` has seen to a rejection.
-    this.#loop(task, thisArg).then(this.#resolve, ignore);
+    // V8 follows this link to name the awaiting caller in an error's stack.
+    this.#loop(task, thisArg).then(this.#resolve, this.#reject);
   }
 
   get executions(): ExecutionRecord[] {
@@ -223,7 +224,7 @@ export class Execution implements WalkedRun {
 
   #invoke(task: Task, thisArg: unknown, refusal: Refusal | undefined): unknown {
     endHold(this.#history, this.clock);
-    if (this.#limits) limitAttempt(this.#limits, this, this.#abandon.bind(this));
+    this.#cancelTimer = this.#limits && limitAttempt(this, this.#abandon.bind(this));
     return attemptThrough(this, this.#inFlight!, task, thisArg, refusal);
   }
 
@@ -232,7 +233,7 @@ export class Execution implements WalkedRun {
     const attempt = this.#inFlight;
     if (!attempt) return;
     this.#inFlight = this.heldBy = undefined;
-    this.#limits?.cancelTimeout?.();
+    this.#cancelTimer?.();
     addRecord(this, outcome);
     attempt.end(outcome, abandoned);
   }
@@ -266,7 +267,7 @@ export class Execution implements WalkedRun {
       this.#live();
     }
     return new Promise((resolve) => {
-      this.#cancelWait = this.clock.setTimer(resolve, this.lastDelay, true, this.#policy.unref);
+      this.#cancelTimer = this.clock.setTimer(resolve, this.lastDelay, true, this.#policy.unref);
     });
   }
 
@@ -283,7 +284,7 @@ export class Execution implements WalkedRun {
 
   /** Stops waiting for whatever the loop is at. An attempt in flight fails with `error`. */
   #abandon(error: unknown): void {
-    this.#cancelWait?.();
+    this.#cancelTimer?.();
     this.#limits?.interrupt?.(error);
     this.#record({ error }, true);
   }
@@ -316,8 +317,8 @@ export class Execution implements WalkedRun {
    * Gives the call its outcome, once, whatever ended it. A plugin's `onEnd` that throws changes that outcome. A
    * rejection goes out from here, so that an abort need not wait for the loop.
    */
-  #settle(outcome: Outcome): Outcome {
-    if (this.outcome) return this.outcome;
+  #settle(outcome: Outcome): void {
+    if (this.outcome) return;
     this.outcome = outcome;
     // A call that ends as its last attempt did has just read the clock, and another reading is a tenth of its cost.
     if (outcome !== this.last) this.#history.time = this.clock.now();
@@ -341,6 +342,5 @@ export class Execution implements WalkedRun {
       remember(outcome.error, this);
       this.#reject(outcome.error);
     }
-    return outcome;
   }
 }

@@ -73,9 +73,3 @@ export function isRecord(value: unknown): value is ExecutionRecord {
 export function dueTime({ startTime, heldFor = 0 }: ExecutionRecord): bigint {
   return startTime - toNanoseconds(heldFor);
 }
-
-/** Gives the outcome's value, or throws its error. */
-export function unwrapOutcome(outcome: Outcome): unknown {
-  if ('error' in outcome) throw outcome.error;
-  return outcome.returnedValue;
-}

@@ -4,7 +4,6 @@ import type { PluginRun } from './plugin';
 /** The timers of a run that has a `deadline` or an `attemptTimeout`. */
 export interface TimeLimits {
   cancelDeadline?: () => void;
-  cancelTimeout?: () => void;
   /** Rejects what `interruptible` last gave. */
   interrupt?: (error: unknown) => void;
 }
@@ -16,15 +15,15 @@ export function limitRun({ clock, policy, remaining }: PluginRun, onDeadline: ()
     : {};
 }
 
+/** Starts the timer of an attempt's timeout, if there is one, and gives the function that cancels it. */
 export function limitAttempt(
-  limits: TimeLimits,
   { clock, policy }: PluginRun,
   onTimeout: (error: TimeoutError) => void,
-): void {
+): (() => void) | undefined {
   const ms = policy.attemptTimeout;
-  if (ms < Infinity) {
-    limits.cancelTimeout = clock.setTimer(() => onTimeout(new TimeoutError('attemptTimeout', ms)), ms);
-  }
+  return ms < Infinity
+    ? clock.setTimer(() => onTimeout(new TimeoutError('attemptTimeout', ms)), ms)
+    : undefined;
 }
 
 /** Lets a time limit wake whoever awaits `pending`. An abort need not, so a run with no limits saves a promise. */

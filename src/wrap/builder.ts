@@ -1,6 +1,6 @@
 import type { Abortable } from '../engine/abort';
-import type { Attempt } from '../engine/attempt';
-import { Execution, type Task } from '../engine/execution';
+import type { Attempt, Task } from '../engine/attempt';
+import { Execution } from '../engine/execution';
 import { withSignal } from '../engine/policy';
 import { createRing } from '../engine/ring';
 import type { Run } from '../engine/run';

@@ -1,4 +1,4 @@
-import type { Task } from '../engine/execution';
+import type { Task } from '../engine/attempt';
 import { registry, type AbortableCall } from '../engine/registry';
 
 /**
