@@ -12,14 +12,14 @@ const LONGEST_BODY = 100_000;
 /** Tables that read an error of any client, and know these families. */
 export function clientTables(httpFamilies: readonly Family[], others: readonly Family[]): Tables {
   const families = [...httpFamilies, ...others];
-  const causePaths = [['cause'], ...families.flatMap((family) => family.wraps ?? [])];
-  return { httpFamilies, families, factsOf: (error) => clientFactsOf(error, causePaths) };
+  return { httpFamilies, families, factsOf: (error) => clientFactsOf(error, families) };
 }
 
-function clientFactsOf(error: unknown, causePaths: (readonly string[])[]): Facts {
+function clientFactsOf(error: unknown, families: readonly Family[]): Facts {
   const facts = factsOf(error, jsonOf(error), statusOf(error) ?? 0);
-  const { message, body, cause } = facts;
+  const { message, cause } = facts;
   const status = facts.status < 400 && statedStatus(message);
+  const wrapped = families.flatMap(({ wraps, owns }) => (wraps && (owns?.(facts) ?? true) ? wraps : []));
   return {
     ...facts,
     headers: headersOf(error),
@@ -27,10 +27,9 @@ function clientFactsOf(error: unknown, causePaths: (readonly string[])[]): Facts
       ...facts.codes,
       readText(error, 'constructor', 'name'),
       ...['codeName', 'errorCode', 'originalCode'].map((key) => readText(error, key)),
-      ...[error, body, cause].map((owner) => readText(owner, 'errors', 0, 'type')),
       readText(cause, 'errors', 0, 'reason'),
     ],
-    cause: causePaths.map((path) => read(error, ...path)).find(isObject),
+    cause: [cause, ...wrapped.map((path) => read(error, ...path))].find(isObject),
     stated: status ? Object.assign({ status }, { message, error: /\{.*/s.exec(message)?.[0] }) : undefined,
   };
 }
@@ -44,7 +43,8 @@ function jsonOf(error: unknown): unknown {
     readOwn(response, 'data'), // axios, gaxios. node-fetch warns if its inherited `data` is read.
     readOwn(response, '_data'), // ofetch
     readOwn(response, 'body') ?? readOwn(response, '_body'), // got, superagent
-    read(response, SEEN), // ky, or any other client on top of `retryFetch`
+    response && readOwn(error, 'data'), // ky 2
+    read(response, SEEN), // Any client on top of `retryFetch`
     read(error, 'message'), // Google GenAI
   ];
   return places.map(parsed).find(isObject);

@@ -6,6 +6,7 @@ import { read } from '../values/read';
 const PATHS = [
   ['response', 'headers'],
   ['$response', 'headers'],
+  ['meta', 'response', 'headers'],
   ['headers'],
   ['responseHeaders'],
   ['metadata'],

@@ -10,6 +10,9 @@ const STATUS_PATHS = [
 
 const SDK_STATUS_PATHS = [
   ['$metadata', 'httpStatusCode'], // AWS v3
+  ['status_code'], // Ollama
+  ['data', 'httpStatus'], // tRPC, for this call of a batch
+  ['meta', 'response', 'status'], // tRPC, for the whole request
 ];
 
 const isStatus = (value: unknown): value is number =>
@@ -31,12 +34,16 @@ export function statusOf(value: unknown): number | undefined {
   }
   const status = plainStatusOf(value) ?? statusAt(value, SDK_STATUS_PATHS);
   if (status) return status;
-  // The MCP SDK and Google's older clients keep it in `code`. In other errors that number may be anything.
-  const code = read(value, 'code');
-  if (!isStatus(code) || code < 400) return undefined;
+  // Some keep it as a code. In other errors that number may be anything.
+  const response = read(value, 'response');
   const isHttp =
     /^(Streamable HTTP|SSE) error/.test(readText(value, 'message')) || readText(value, 'errors', 0, 'reason');
-  return isHttp ? code : undefined;
+  const codes = [
+    isHttp && read(value, 'code'), // The MCP SDK, and Google's older clients
+    ...[value, response].map((reply) => read(reply, 'ok') === false && read(reply, 'error_code')), // grammY, Telegraf
+    readText(response, 'statusText') && read(response, 'code'), // Shopify
+  ];
+  return codes.filter(isStatus).find((code) => code >= 400);
 }
 
 /** The status of a returned value, if that is an HTTP response and not just data with a `status`. */

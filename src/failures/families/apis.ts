@@ -3,8 +3,8 @@ import type { Family } from '../family';
 import { aborts } from './aborts';
 import { aws } from './aws';
 import { azure } from './azure';
-import { github } from './github';
 import { google } from './google';
+import { graphql } from './graphql';
 import { grpc } from './grpc';
 import { httpClients } from './http-clients';
 import { llm } from './llm';
@@ -14,6 +14,8 @@ import { refusals } from './refusals';
 import { runtimes } from './runtimes';
 import { slack } from './slack';
 import { stripe } from './stripe';
+import { telegram } from './telegram';
+import { viem } from './viem';
 
 /** The families of APIs over HTTP, whose word comes before a status. */
 export const HTTP_APIS: readonly Family[] = [
@@ -23,8 +25,10 @@ export const HTTP_APIS: readonly Family[] = [
   aws,
   google,
   stripe,
-  github,
+  graphql,
   slack,
+  telegram,
+  viem,
   httpClients,
 ];
 

@@ -3,11 +3,16 @@ import type { Family } from '../family';
 
 /** FTP and SMTP, whose codes look like HTTP's but mean the reverse: 4xx may pass, and 5xx lasts. */
 export const ftp: Family = {
-  owns: ({ error, name }) => name === 'FTPError' || typeof read(error, 'responseCode') === 'number',
+  owns: ({ error, name }) =>
+    name === 'FTPError' ||
+    typeof read(error, 'responseCode') === 'number' ||
+    read(error, 'code') === 'ECONNECTION',
   rules: [
     ['passing', ({ error }) => firstDigit(error) === 4],
     ['rejected', ({ error }) => firstDigit(error) === 5],
   ],
+  // nodemailer, for a connection that the server closed
+  fallbacks: [['passing', 'ECONNECTION']],
 };
 
 function firstDigit(error: unknown): number | undefined {

@@ -7,6 +7,7 @@ const BEFORE_CONNECTING = ['lookup', 'connect', 'secureConnect'];
 const RETRIES = [
   ['request', 'retryCount'], // got
   ['response', 'retryCount'],
+  ['request', 'request', 'retryCount'], // Octokit's plugins
   ['retries'], // superagent
   ['config', 'axios-retry', 'retryCount'],
 ];
@@ -20,7 +21,7 @@ const REDIRECTS = [
   ['response', 'redirects', 'length'], // superagent
 ];
 
-/** What axios, got and superagent add to the errors of the network beneath them. */
+/** What axios, got, superagent and tRPC add to the errors of the network beneath them. */
 export const httpClients: Family = {
   rules: [
     ['cancelled', 'CanceledError', 'CancelError', 'ERR_CANCELED', 'ERR_ABORTED', 'AbortReadError'],
@@ -35,8 +36,12 @@ export const httpClients: Family = {
       ({ codes, message }) => codes.includes('ERR_BAD_RESPONSE') && message === 'stream has been aborted',
     ],
   ],
-  // axios in a browser
-  fallbacks: [['passing', ({ error, codes }) => codes.includes('ERR_NETWORK') && !read(error, 'cause')]],
+  fallbacks: [
+    // axios in a browser
+    ['passing', ({ codes, cause }) => codes.includes('ERR_NETWORK') && !cause],
+    // tRPC keeps no status of a response that is no JSON. That is most often a gateway's page.
+    ['passing', ({ name, cause }) => name === 'TRPCClientError' && read(cause, 'name') === 'SyntaxError'],
+  ],
   sentBefore: ({ error }) =>
     [...RETRIES, ...REDIRECTS].some((path) => read(error, ...path)) ||
     read(error, 'code') === 'UND_ERR_REQ_RETRY' ||

@@ -1,11 +1,15 @@
 import { clientTables } from '../client-facts';
 import { HTTP_APIS } from './apis';
 import { azure } from './azure';
+import { amqp, kafka } from './brokers';
+import { clickhouse } from './clickhouse';
 import { elasticsearch } from './elasticsearch';
 import { ftp } from './ftp';
 import { grpc } from './grpc';
 import { mongodb } from './mongodb';
+import { mssql } from './mssql';
 import { mysql } from './mysql';
+import { neo4j } from './neo4j';
 import { node } from './node';
 import { numbers } from './numbers';
 import { orms } from './orms';
@@ -18,5 +22,5 @@ import { sqlite } from './sqlite';
 // prettier-ignore
 export const ALL_TABLES = /* @__PURE__ */ clientTables(
   /* @__PURE__ */ HTTP_APIS.concat(elasticsearch),
-  [azure, grpc, ftp, mongodb, orms, postgres, mysql, sqlite, redis, node, numbers, runtimes],
+  [azure, grpc, ftp, mongodb, orms, postgres, mysql, mssql, sqlite, clickhouse, neo4j, redis, kafka, amqp, node, numbers, runtimes],
 );

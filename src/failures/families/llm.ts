@@ -1,7 +1,7 @@
 import { read } from '../../values/read';
 import type { Family } from '../family';
 
-/** The SDKs of OpenAI and Anthropic, their many kin, Vercel's `ai`, and MCP. */
+/** The SDKs of OpenAI and Anthropic, their many kin, Vercel's `ai`, Ollama and MCP. */
 // prettier-ignore
 export const llm: Family = {
   rules: [
@@ -9,7 +9,7 @@ export const llm: Family = {
     // Class names do not survive a minifier, so the messages are here too.
     ['passing', 'APIConnectionTimeoutError', /^Request timed out\.$/, /^MCP error -32000: Connection closed$/,
       // The code alone will not do: the MCP SDK gives it to aborted requests too.
-      /^MCP error -32001: Request timed out$/],
+      /^MCP error -32001: Request timed out$/, /^Did not receive done or success response in stream\.$/],
   ],
   // An error event within a stream has a type and no status. By then the request had been accepted.
   fallbacks: [

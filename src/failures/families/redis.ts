@@ -12,7 +12,7 @@ export const redis: Family = {
     // The server would not run the command, as in a failover.
     ['undone', /^(READONLY|LOADING|CLUSTERDOWN|TRYAGAIN|MASTERDOWN|NOREPLICAS) [A-Z]/, /^BUSY Redis is busy/,
       /^ERR max number of clients reached/],
-    // The client never sent it.
+    // The client would not send it.
     ['undone', /^The client is offline$/, /^(Stream isn't writeable|Cluster isn't ready) and enableOfflineQueue/],
     ['passing', 'MaxRetriesPerRequestError', 'ClusterAllFailedError', 'ConnectionTimeoutError', 'SocketTimeoutError',
       'CommandTimeoutDuringMaintenanceError', /^Connection is closed\.$/, /^Command timed out/, /^Connection timeout$/,
@@ -20,4 +20,6 @@ export const redis: Family = {
       /^All (sentinels are unreachable|the root nodes are unavailable)/, /^None of startup nodes is available$/],
     ['rejected', /^(WRONGTYPE|EXECABORT|NOPERM|CROSSSLOT) /, /^ERR (unknown command|wrong number|syntax error|value is not)/],
   ],
+  // ioredis sends a command again if the connection was lost before its reply.
+  sentBefore: ({ name, message }) => name === 'ReplyError' || message.includes('enableOfflineQueue'),
 };

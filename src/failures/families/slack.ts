@@ -11,6 +11,8 @@ export const slack: Family = {
     ['passing', /^An API error occurred: (service_unavailable|internal_error|fatal_error|request_timeout)$/],
     ['rejected', 'slack_webapi_platform_error'],
   ],
+  // Its client retries ten times by default, whatever the method.
+  sentBefore: ({ codes }) => codes.some((code) => code.startsWith('slack_webapi_')),
   wraps: [['original']],
   hint: ({ error, codes, message }) =>
     inSeconds(
