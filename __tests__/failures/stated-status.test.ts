@@ -1,4 +1,4 @@
-import nthchance, { circuitBreaker, isTransient, transient } from 'nthchance';
+import nthchance, { circuitBreaker, isTransient, retryAfter, transient } from 'nthchance';
 import { json, serve } from '../support/server';
 import { errorWith, throwing } from '../support/work';
 
@@ -58,6 +58,10 @@ test.each([
   'GitHub API returned %d',
   'The server responded with %d.',
   'Failed to fetch: %d',
+  'Token refresh failed: %d',
+  'The upload failed with %d: no luck',
+  '%d status code (no body)',
+  'Got a %d response from the server',
   'Error %d: no luck',
   '[%d %s] no luck',
   '%d %s',
@@ -77,6 +81,11 @@ test.each([
   'Order %d not found',
   'No such user: %d',
   'Failed to fetch user %d',
+  'Failed to load order: %d',
+  'Tests failed: %d',
+  'Order %d status is unknown',
+  '%d responses were lost',
+  'The import failed: %d rows are bad',
   '%d rows were rejected',
   'Error: %d items exceed the limit',
   'Request failed: %d characters is the most',
@@ -119,6 +128,10 @@ test.each([
   ['HTTP 500: {"code":"ECONNREFUSED"}', [true, false]],
 ])('the body that %j quotes is read too', (message, expected) => {
   expect(verdicts(new Error(message))).toEqual(expected);
+});
+
+test('so is a hint in that body', () => {
+  expect(retryAfter(new Error('HTTP 429: {"error":{"details":[{"retryDelay":"7s"}]}}'))).toBe(7000);
 });
 
 test('a status is found in a cause, and puts in doubt a refusal beneath it', () => {

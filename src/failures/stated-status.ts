@@ -16,8 +16,10 @@ const PHRASES: Readonly<Record<string, number>> = {
 const IDIOMS = [
   // "HTTP 503", "HTTP/1.1 503", "HTTP error 503", "status code: 503"
   /\b(?:http(?:\/[\d.]+)?(?: ?error| code| response)?|(?:http.?status|status.?|response )code|http.?status|(?:response|error!?|with|unexpected|bad|returned|got) status)[ :=([-]*(\d{3})(?![\w%]|[.,]\d)/,
-  // These words may come before a count too, so no word may follow: "API error: 503", "the server responded with 503."
-  /(?:^|^error|(?:^|[,:;.([] ?)status|\bresponded with|\b(?:request|response|fetch|api|server|get|post|put|delete)(?: \S*\/\S*| to \S+)? (?:failed|error|returned|response)(?: with)?(?: code)?|failed to fetch)[ :=([]*\b(\d{3})(?:$|[)\]]|[:,.]? -|[:,.](?: |$)| [({]|\n)/,
+  // These words may come before a count too, so no word may follow: "API error: 503", "upload failed: 503", "the server responded with 503."
+  /(?:^|^error|(?:^|[,:;.([] ?)status|\bresponded with|\b(?:request|response|fetch|api|server|get|post|put|delete)(?: \S*\/\S*| to \S+)? (?:failed|error|returned|response)(?: with)?(?: code)?|[^s] failed(?: with)?|failed to fetch)[ :=([]*\b(\d{3})(?:$|[)\]]|[:,.]? -|[:,.](?: |$)| [({]|\n)/,
+  // "503 status code", "a 503 response"
+  /(?:^|\b(?:a|got|received|with) )(\d{3}) (?:status|response)\b/,
 ];
 
 /** The error status that a message plainly states, as in "HTTP 503" or "503 Service Unavailable". */
