@@ -21,7 +21,6 @@ const cases = {
         status: 403,
         response: { headers: { 'x-ratelimit-remaining': '0' } },
       }),
-      "Slack's rate limit": code('slack_webapi_rate_limited_error', { retryAfter: 3 }),
       'a Prisma write conflict': code('P2034'),
       'a deadlock in a raw Prisma query': code('P2010', {
         meta: { driverAdapterError: errorWith({ cause: { originalCode: '40P01' } }) },
@@ -64,6 +63,7 @@ const cases = {
         statusCode: 429,
         meta: { meta: { attempts: 1 } },
       }),
+      "Slack's rate limit": code('slack_webapi_rate_limited_error', { retryAfter: 3 }),
       'gRPC DEADLINE_EXCEEDED': grpc(4),
       'gRPC pushback for any status': grpc(13, {
         metadata: { getMap: () => ({ 'grpc-retry-pushback-ms': '5' }) },

@@ -16,6 +16,8 @@ test.each([
   ['1.1', 1100],
   ['2026', 2_026_000],
   ['5, 7', 7000],
+  ['5s', 5000],
+  ['2026-11-06T08:49:37Z', 7000],
   ['9'.repeat(400), Number.MAX_SAFE_INTEGER],
   ...dates.map((date) => [date, 7000]),
   ['fri, 6 NOV 2026 08:49:37 UTC', 7000],
@@ -33,7 +35,6 @@ test.each([
   '1e3',
   '0x10',
   'Infinity',
-  '5s',
   'soon 5',
   '1 2',
   '12/31/2030',
@@ -168,5 +169,5 @@ test.each([
 
 test('an epoch in the past is no wait, and a number too small for one is a wait', () => {
   expect(retryAfter({ 'retry-after': now / 1000 - 5 })).toBe(0);
-  expect(retryAfter({ 'retry-after': 999_999_999 })).toBe(999_999_999_000);
+  expect(retryAfter({ 'retry-after': 99_999_999 })).toBe(99_999_999_000);
 });

@@ -224,7 +224,8 @@ for (const [name, connect] of Object.entries({
     await client.set('key', 'text');
     await assertVerdict((client.lPop ?? client.lpop).call(client, 'key'), LASTING);
     await (client.replicaOf ?? client.replicaof).call(client, '127.0.0.1', await freePort());
-    await assertVerdict(client.set('key', 'other'), UNDONE);
+    // ioredis resends commands by itself, so this may have been the second try.
+    await assertVerdict(client.set('key', 'other'), name === 'ioredis' ? PASSING : UNDONE);
     redis.pause();
     const lost = assertVerdict(client.get('key'), PASSING);
     setTimeout(redis.kill, 50);

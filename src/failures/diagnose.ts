@@ -5,7 +5,7 @@ import type { Facts } from './facts';
 import { firstVerdict } from './family';
 import { reasonToStop } from './permanent';
 import { verdictOfStatus } from './status';
-import { tablesFor } from './tables';
+import { readFailure } from './tables';
 import { VERDICTS, type Diagnosis } from './verdicts';
 
 /** Bounds the walk through causes, which may be cyclic or endless. */
@@ -35,14 +35,9 @@ export function isTransient(error: unknown, options?: { idempotent?: boolean | u
 /** Goes through an error and its causes from the outside in. The first that it recognises decides. */
 function diagnoseOne(error: unknown, visits = { left: MOST_ERRORS }): Diagnosis | undefined {
   if (Object(error) !== error || visits.left-- <= 0) return undefined;
-  const tables = tablesFor(error);
-  const facts = tables.factsOf(error);
-  const { status, stated } = facts;
+  const [facts, families] = readFailure(error);
+  const { status, advice } = facts;
   const isHttp = status >= 400;
-  // An HTTP error that quotes a network's or a database's code is about the server's trouble, not this request's.
-  const families = (isHttp ? tables.httpFamilies : tables.families).filter(
-    (family) => family.owns?.(facts) ?? true,
-  );
   const byRules = (list: 'rules' | 'fallbacks'): Diagnosis | undefined =>
     firstVerdict(
       families.flatMap((family) => family[list] ?? []),
@@ -55,20 +50,12 @@ function diagnoseOne(error: unknown, visits = { left: MOST_ERRORS }): Diagnosis 
     byRules('rules') ??
     (isHttp ? VERDICTS[verdictOfStatus(status)] : diagnoseOne(facts.cause, visits)) ??
     byRules('fallbacks');
-  const diagnosis = isHttp ? { ...found!, status } : (found ?? diagnoseOne(stated, visits));
+  const diagnosis = isHttp ? { ...found!, status } : (found ?? diagnoseOne(facts.stated, visits));
 
-  // A header that came with a 200 says nothing of what went wrong later, in the body.
-  const advice = isHttp || !status ? adviceOfServer(facts) : undefined;
   if (advice !== undefined && advice !== diagnosis?.transient) {
     return { ...(diagnosis ?? VERDICTS.passing), transient: advice, undone: false };
   }
-  const isDoubtful =
-    diagnosis?.undone &&
-    // A message may be about any request, or about the last of several.
-    ((stated && stated.status !== found?.status) ||
-      read(error, 'redirected') ||
-      families.some((family) => family.sentBefore?.(facts)));
-  return isDoubtful ? { ...diagnosis, undone: false } : diagnosis;
+  return diagnosis && facts.sentBefore ? { ...diagnosis, undone: false } : diagnosis;
 }
 
 function diagnoseMembers({ error, name }: Facts, visits: { left: number }): Diagnosis | undefined {
@@ -79,16 +66,4 @@ function diagnoseMembers({ error, name }: Facts, visits: { left: number }): Diag
   );
   const transient = members.find((member) => member?.transient);
   return transient && { ...transient, undone: members.every((member) => member?.undone) };
-}
-
-/** Whether the server itself said to retry this failure, or not to. */
-function adviceOfServer(facts: Facts): boolean | undefined {
-  for (const headers of facts.headers) {
-    const word = (headers.get('x-should-retry') ?? headers.get('stripe-should-retry'))?.toLowerCase();
-    if (word === 'true' || word === 'false') return word === 'true';
-    // gRPC takes a pushback that is negative or unreadable to mean "do not retry".
-    const pushback = headers.get('grpc-retry-pushback-ms');
-    if (pushback !== undefined) return /^\d+$/.test(pushback);
-  }
-  return undefined;
 }

@@ -1,6 +1,7 @@
 import { quietly } from '../values/quietly';
 import { read, readText } from '../values/read';
 import type { HeaderMap } from './headers';
+import { hintIn } from './body-hint';
 import { plainStatusOf } from './status';
 
 /** What can be read from one error or response, leaving aside what its causes hold. */
@@ -16,10 +17,16 @@ export interface Facts {
   readonly headers: readonly HeaderMap[];
   /** The `error` object of a JSON response, or the whole of one that has none. */
   readonly body: unknown;
+  /** Whether the server itself said to retry this failure, or not to. */
+  readonly advice: boolean | undefined;
+  /** The wait in milliseconds that it names outside its headers. */
+  readonly hint: number | undefined;
+  /** Whether the request may have been sent before the try that failed: it was redirected, or its client resends. */
+  readonly sentBefore: boolean;
   /** The error underneath. */
   readonly cause: unknown;
   /** An error with the status that only this one's message states, and with the body that it quotes. */
-  readonly stated?: { status: number } | undefined;
+  readonly stated?: unknown;
 }
 
 /** Where `retryFetch` notes the JSON of a response's body, for either copy of the library. */
@@ -27,11 +34,12 @@ export const SEEN: unique symbol = /* @__PURE__ */ Symbol.for('nthchance.seen');
 
 const LONGEST_MESSAGE = 2000;
 
-/** The facts of what fetch gives or throws. Other clients keep the body and the status in places of their own. */
+/** The facts of what fetch gives or throws. Other clients keep the body, the status and the headers in places of their own. */
 export function factsOf(
   error: unknown,
   json: unknown = read(error, SEEN),
   status: number = plainStatusOf(error) ?? 0,
+  headers: readonly HeaderMap[] = plainHeadersOf(error),
 ): Facts {
   // Google's streaming methods put the error in an array.
   const inner = read(json, 'error') ?? read(json, 0, 'error');
@@ -43,15 +51,25 @@ export function factsOf(
     message: readText(error, 'message').slice(0, LONGEST_MESSAGE),
     codes: [name, ...[error, body].flatMap(codesOf)],
     status,
-    headers: [quietly(() => trimmed(read(error, 'headers') as HeaderMap)) ?? new Map()],
+    headers,
+    // A header that came with a 200 says nothing of what went wrong later, in the body.
+    advice: status && status < 400 ? undefined : headers.map(adviceIn).find((advice) => advice !== undefined),
+    hint: hintIn(body),
+    sentBefore: !!read(error, 'redirected'),
     body,
     cause: read(error, 'cause'),
   };
 }
 
-/** Node's fetch keeps the spaces after a value. */
-function trimmed(headers: HeaderMap): HeaderMap {
-  return new Map([...headers].map(([name, value]) => [name, value.trim()]));
+function plainHeadersOf(response: unknown): HeaderMap[] {
+  const entries = (): [string, string][] => [...(read(response, 'headers') as HeaderMap)];
+  // Node's fetch keeps the spaces after a value.
+  return [new Map(quietly(() => entries().map(([name, value]) => [name, value.trim()] as const)))];
+}
+
+function adviceIn(headers: HeaderMap): boolean | undefined {
+  const word = (headers.get('x-should-retry') ?? headers.get('stripe-should-retry'))?.toLowerCase();
+  return word === 'true' || word === 'false' ? word === 'true' : undefined;
 }
 
 function codesOf(owner: unknown): string[] {

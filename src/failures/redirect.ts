@@ -4,13 +4,17 @@ import { parseUrl } from '../values/url';
 /** Whether a request for `url` was answered, or failed, somewhere else, as far as can be told. */
 export function endedElsewhere(failure: unknown, url: unknown): boolean {
   const target = parseUrl(url as string);
-  if (!target) return false;
   const reached = parseUrl(
     readText(failure, 'response', 'url') || readText(failure, 'request', 'responseURL'),
   );
-  if (reached) return reached.origin !== target.origin || reached.pathname !== target.pathname;
+  if (!target || !reached) return failedElsewhere(failure, url);
+  return reached.origin !== target.origin || reached.pathname !== target.pathname;
+}
 
-  // A failed fetch does not say, but Node's names the place that it could not reach.
+/** A failed fetch does not say whether it was redirected, but Node's names the place that it could not reach. */
+export function failedElsewhere(failure: unknown, url: unknown): boolean {
+  const target = parseUrl(url as string);
+  if (!target) return false;
   const deepest = withCauses(failure).at(-1);
   const cause = read(deepest, 'errors', 0) ?? deepest;
   const port = read(cause, 'port');

@@ -26,6 +26,8 @@ export interface Exchange<Args extends unknown[]> {
   outerSignal?: AbortSignal | undefined;
   /** Whether the client itself listens to the request's signal when it is sent these arguments. */
   carriesSignal?(args: Args): boolean;
+  /** Where the client's responses keep their body. */
+  bodyKey: string;
   bodyOf(args: Args): unknown;
   /**
    * Sends one attempt, under `key` unless its arguments have one of their own.
@@ -99,7 +101,7 @@ class Bodies implements Plugin {
     } catch (error) {
       throw (content = error);
     } finally {
-      const stream = streamOf(content);
+      const stream = streamOf(content, exchange.bodyKey);
       if (stream && attempt.ended) release(stream);
       else if (stream) this.#open.push([stream, controller]);
     }
@@ -137,7 +139,7 @@ class Bodies implements Plugin {
 
   onEnd(run: PluginRun, outcome: Outcome): void {
     const content = contentOf(outcome);
-    const kept = streamOf(content);
+    const kept = streamOf(content, this.#exchange!.bodyKey);
     const controller = kept && this.#open.find(([stream]) => stream === kept)?.[1];
     const { signals } = run as Execution;
     if (controller && signals.length) abortBodyWith(signals, kept, controller);

@@ -1,20 +1,13 @@
 import { follow, unfollow, type Abortable } from '../engine/abort';
 import { isFunction } from '../values/check';
-import { read, readOwn } from '../values/read';
+import { read } from '../values/read';
 
-/** The body of a response, or of an error's response, if it is a stream that may still hold a connection. */
-export function streamOf(responseOrError: unknown): object | undefined {
-  const body = read(responseOrError, 'body');
-  // A fetch Response. node-fetch warns if its `data` is read.
-  if (typeof read(responseOrError, 'bodyUsed') === 'boolean') return isStream(body) ? body : undefined;
-  const response = read(responseOrError, 'response');
-  const candidates = [
-    body,
-    readOwn(responseOrError, 'data'),
-    read(response, 'body'),
-    readOwn(response, 'data'),
-  ];
-  return [...candidates, read(responseOrError, 'cause', 'body')].find(isStream);
+/**
+ * The body of a response, or of an error's response, if it is a stream that may still hold a connection.
+ * @param key Where the client's responses keep their body.
+ */
+export function streamOf(content: unknown, key: string): object | undefined {
+  return [[], ['response'], ['cause']].map((path) => read(content, ...path, key)).find(isStream);
 }
 
 const isStream = (body: unknown): body is object =>

@@ -3,7 +3,7 @@ import type { Run } from '../engine/run';
 import { diagnose, isTransient } from '../failures/diagnose';
 import { ALL_TABLES } from '../failures/families/index';
 import { findHint } from '../failures/hint';
-import { endedElsewhere } from '../failures/redirect';
+import { endedElsewhere, failedElsewhere } from '../failures/redirect';
 import { plainStatusOf } from '../failures/status';
 import { bringing } from '../failures/tables';
 import { countsAgainstService } from '../failures/verdicts';
@@ -38,17 +38,18 @@ function isRejection(value: unknown): boolean {
 export function httpDecider<Args extends unknown[] = unknown[], Result = unknown>(
   options: BackoffOptions<Args, Result> = {},
 ): SharedDecider<Args, Result> {
-  return bringing(
-    ALL_TABLES,
-    buildHttpDecider(checkOptions(options, backoffRules) as BackoffOptions),
-  ) as never;
+  const checked = checkOptions(options, backoffRules) as BackoffOptions;
+  // It may be used with any client.
+  return bringing(ALL_TABLES, buildHttpDecider(checked, endedElsewhere)) as never;
 }
 
-export function buildHttpDecider({
-  retryIf = isTransient,
-  retryOnResult,
-  ...options
-}: BackoffOptions): BuiltInDecider {
+export function buildHttpDecider(
+  { retryIf = isTransient, retryOnResult, ...options }: BackoffOptions,
+  wasRedirected = failedElsewhere,
+): BuiltInDecider {
+  // After a redirect, a refusal or a 429 says nothing of the first request, which was answered.
+  const isSafeAndTransient = (failure: unknown, run: Run): boolean =>
+    isTransient(failure, run) && (run.idempotent || !wasRedirected(failure, run.last.args[0]));
   const isWorthRetrying = retryIf === isTransient ? isSafeAndTransient : retryIf;
   const backoff = buildDecider({
     delayHint: findHint,
@@ -68,9 +69,4 @@ export function buildHttpDecider({
       return unexplained ? { retry: false, reason: 'not-retryable' } : decision;
     });
   return Object.assign(decider, backoff);
-}
-
-/** After a redirect, a refusal or a 429 says nothing of the first request, which was answered. */
-function isSafeAndTransient(failure: unknown, run: Run): boolean {
-  return isTransient(failure, run) && (run.idempotent || !endedElsewhere(failure, run.last.args[0]));
 }

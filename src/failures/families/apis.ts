@@ -1,15 +1,15 @@
-import { clientTables } from '../client-facts';
+import { clientTables } from '../client-tables';
 import type { Family } from '../family';
 import { aborts } from './aborts';
 import { aws } from './aws';
 import { azure } from './azure';
+import { codes } from './codes';
 import { google } from './google';
 import { graphql } from './graphql';
 import { grpc } from './grpc';
 import { httpClients } from './http-clients';
 import { llm } from './llm';
 import { node } from './node';
-import { numbers } from './numbers';
 import { refusals } from './refusals';
 import { runtimes } from './runtimes';
 import { slack } from './slack';
@@ -33,4 +33,4 @@ export const HTTP_APIS: readonly Family[] = [
 ];
 
 /** The network, and the SDKs of APIs that have rate limits. */
-export const API_TABLES = /* @__PURE__ */ clientTables(HTTP_APIS, [azure, grpc, node, numbers, runtimes]);
+export const API_TABLES = /* @__PURE__ */ clientTables(HTTP_APIS, [azure, grpc, node, codes, runtimes]);

@@ -1,8 +1,8 @@
 import { quietly } from '../../values/quietly';
 import { read } from '../../values/read';
+import { retryDelayIn } from '../body-hint';
 import type { Family } from '../family';
 import { inSeconds } from '../seconds';
-import { retryDelayIn } from './refusals';
 
 /** Google's APIs, through gaxios or the GenAI SDK. Their 403 for a rate limit is in `refusals.ts`. */
 export const google: Family = {

@@ -1,8 +1,9 @@
-import { clientTables } from '../client-facts';
+import { clientTables } from '../client-tables';
 import { HTTP_APIS } from './apis';
 import { azure } from './azure';
 import { amqp, kafka } from './brokers';
 import { clickhouse } from './clickhouse';
+import { codes } from './codes';
 import { elasticsearch } from './elasticsearch';
 import { ftp } from './ftp';
 import { grpc } from './grpc';
@@ -11,7 +12,6 @@ import { mssql } from './mssql';
 import { mysql } from './mysql';
 import { neo4j } from './neo4j';
 import { node } from './node';
-import { numbers } from './numbers';
 import { orms } from './orms';
 import { postgres } from './postgres';
 import { redis } from './redis';
@@ -22,5 +22,5 @@ import { sqlite } from './sqlite';
 // prettier-ignore
 export const ALL_TABLES = /* @__PURE__ */ clientTables(
   /* @__PURE__ */ HTTP_APIS.concat(elasticsearch),
-  [azure, grpc, ftp, mongodb, orms, postgres, mysql, mssql, sqlite, clickhouse, neo4j, redis, kafka, amqp, node, numbers, runtimes],
+  [azure, grpc, ftp, mongodb, orms, postgres, mysql, mssql, sqlite, clickhouse, neo4j, redis, kafka, amqp, node, codes, runtimes],
 );

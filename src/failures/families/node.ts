@@ -4,8 +4,8 @@ import type { Family } from '../family';
 
 // prettier-ignore
 const LOST = [
-  'ECONNRESET', 'ECONNABORTED', 'EPIPE', 'ETIMEDOUT', 'ESOCKETTIMEDOUT', 'ERR_SOCKET_TIMEOUT', 'EHOSTUNREACH',
-  'EHOSTDOWN', 'ENETUNREACH', 'ENETDOWN', 'ENETRESET', 'ETIMEOUT', 'ESERVFAIL', 'EADDRNOTAVAIL', 'ECONNREFUSED',
+  'ECONNRESET', 'ECONNABORTED', 'EPIPE', 'ETIMEDOUT', 'ERR_SOCKET_TIMEOUT', 'EHOSTUNREACH',
+  'EHOSTDOWN', 'ENETUNREACH', 'ENETDOWN', 'ENETRESET', 'EADDRNOTAVAIL', 'ECONNREFUSED',
 ];
 
 function isWhileConnecting({ error, message, codes }: Facts): boolean {
@@ -29,7 +29,7 @@ export const node: Family = {
       'ERR_HTTP2_GOAWAY_SESSION', 'ERR_HTTP2_SESSION_ERROR', 'ERR_HTTP2_INVALID_SESSION',
       /^Stream closed with error code NGHTTP2_(INTERNAL_ERROR|CANCEL)$/,
       'UND_ERR_SOCKET', 'UND_ERR_HEADERS_TIMEOUT', 'UND_ERR_BODY_TIMEOUT', 'UND_ERR_RES_CONTENT_LENGTH_MISMATCH',
-      // Too many open files, or one that is in use
+      // Too many open files or sockets, or one that is in use
       'EMFILE', 'ENFILE', 'EBUSY', 'EAGAIN'],
   ],
 };

@@ -1,8 +1,6 @@
-import { read, readText } from '../../values/read';
+import { readText } from '../../values/read';
 import type { Facts } from '../facts';
 import type { Family } from '../family';
-import { parseDuration } from '../quota-reset';
-import { inSeconds } from '../seconds';
 
 /** GitHub, and any other API that throttles with a 403, says so or says when to come back. */
 function isRateLimit({ status, message, body, headers }: Facts): boolean {
@@ -11,11 +9,6 @@ function isRateLimit({ status, message, body, headers }: Facts): boolean {
     (/secondary rate limit|API rate limit exceeded/i.test(message + readText(body, 'message')) ||
       headers.some((map) => map.has('retry-after') || map.get('x-ratelimit-remaining') === '0'))
   );
-}
-
-/** The `retryDelay` of Google's `RetryInfo`, which is one of an error's details. */
-export function retryDelayIn(details: unknown): unknown {
-  return Array.from({ length: 9 }, (_, index) => read(details, index, 'retryDelay')).find(Boolean);
 }
 
 /** Refusals whose status misleads, as their body or headers show. They are the same through any client. */
@@ -29,9 +22,4 @@ export const refusals: Family = {
     // Many of Google's APIs throttle with a 403.
     ['throttled', 'rateLimitExceeded', 'userRateLimitExceeded', isRateLimit],
   ],
-  hint({ body }) {
-    const delay = retryDelayIn(read(body, 'details'));
-    // Google's, or else Telegram's
-    return typeof delay === 'string' ? parseDuration(delay) : inSeconds(read(body, 'parameters', 'retry_after'));
-  },
 };

@@ -11,6 +11,7 @@ import { contentOf } from '../../engine/records';
 import { remember } from '../../engine/registry';
 import { ALL_TABLES } from '../../failures/families/index';
 import { bringing } from '../../failures/tables';
+import type { OptionsOr } from '../../policy/resolve';
 import { check, isFunction } from '../../values/check';
 import { read } from '../../values/read';
 import { startExchange } from '../exchange';
@@ -43,7 +44,10 @@ const RETRYING = Symbol.for('nthchance.axios.retrying');
  * beneath interceptors and transforms, so those run once per call.
  * @example retryAxios(api, { retries: 4 });
  */
-export function retryAxios(instance: AxiosInstance, options?: RetryAxiosOptions): () => void {
+export function retryAxios(
+  instance: AxiosInstance,
+  options?: OptionsOr<HttpOptions<AxiosArgs, AxiosResponse>, Decider<AxiosArgs, AxiosResponse>>,
+): () => void {
   check('the first argument of retryAxios', instance, [
     'an axios instance',
     () => isFunction(read(instance, 'interceptors', 'request', 'use')),
@@ -80,6 +84,7 @@ async function dispatch(config: InternalAxiosRequestConfig, installed: HttpSetti
     url: urlOf(config),
     key: keyOf(config),
     signal: isSignal(signal) ? signal : undefined,
+    bodyKey: 'data',
     bodyOf: ([request]) => request.data as unknown,
     send: ([request], attemptSignal, key) => send(request, attemptSignal, key, config),
     forget: (ended) => restoreBody(ended, replayable.data, config.data),

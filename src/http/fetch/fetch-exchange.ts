@@ -25,6 +25,7 @@ export class FetchExchange implements Exchange<FetchArgs> {
   readonly key: string | undefined;
   readonly signal: AbortSignal | null | undefined;
   readonly outerSignal: AbortSignal | undefined;
+  readonly bodyKey = 'body';
   readonly #taken: FetchRequest;
   readonly #target: FetchTarget;
   readonly #options: BodyOptions;

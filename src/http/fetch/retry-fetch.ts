@@ -1,5 +1,6 @@
 import type { Decider } from '../../engine/decisions';
 import { registry } from '../../engine/registry';
+import type { OptionsOr } from '../../policy/resolve';
 import { aBoolean, aFunction, aTimeLimit, check } from '../../values/check';
 import { startExchange } from '../exchange';
 import { httpRulesWith, resolveHttp, type HttpOptions } from '../options';
@@ -11,6 +12,11 @@ import type { BodyOptions } from './response';
 /** The options of `retryFetch`. */
 export type FetchOptions<Result = Response> = HttpOptions<FetchArgs, Result> & BodyOptions;
 
+type AnyFetch = (...args: never[]) => Promise<unknown>;
+
+/** `undefined` is what TypeScript 5.4 infers beside the fetch, where the result goes to an SDK's optional `fetch`. */
+type ResponseOf<Fetch extends AnyFetch | undefined> = Awaited<ReturnType<NonNullable<Fetch>>>;
+
 const rules = /* @__PURE__ */ httpRulesWith<BodyOptions>({ readBody: aBoolean, idleTimeout: aTimeLimit });
 
 /**
@@ -21,12 +27,10 @@ const rules = /* @__PURE__ */ httpRulesWith<BodyOptions>({ readBody: aBoolean, i
  * run an extra time to find that out, so pass `fetch` here if your wrapper queues its calls.
  * @example const fetch = retryFetch({ attemptTimeout: 5000 });
  */
-export function retryFetch<Fetch extends (...args: never[]) => Promise<unknown> = typeof fetch>(
-  options?: NoInfer<
-    FetchOptions<Awaited<ReturnType<Fetch>>> | Decider<FetchArgs, Awaited<ReturnType<Fetch>>>
-  >,
+export function retryFetch<Fetch extends AnyFetch | undefined = typeof fetch>(
+  options?: NoInfer<OptionsOr<FetchOptions<ResponseOf<Fetch>>, Decider<FetchArgs, ResponseOf<Fetch>>>>,
   fetchImpl?: Fetch,
-): Fetch {
+): NonNullable<Fetch> {
   check('the fetch to wrap', fetchImpl === undefined ? globalThis.fetch : fetchImpl, aFunction);
   const settings = resolveHttp<BodyOptions>(rules, ([url]) => String(url), options);
 
