@@ -15,8 +15,8 @@ const chunks = await ai.chat.completions.create({ ...request, stream: true });
 for await (const chunk of chunks) typeOf(chunk).is<OpenAI.ChatCompletionChunk>();
 // @ts-expect-error: a plain promise
 ai.chat.completions.create(request).withResponse();
-// @ts-expect-error: a plain stream
 chunks.tee();
+chunks.next();
 typeOf((await ai.models.list()).data).is<OpenAI.Model[]>();
 for await (const model of ai.models.list()) typeOf(model).is<OpenAI.Model>();
 typeOf(ai.baseURL).is<string>();

@@ -16,7 +16,10 @@ import {
 import type { ErrorCallback } from '../values/error-callback';
 import type { Awaitable } from '../values/thenable';
 
-/** An options object typed without a `Result` can be shared by any function, so it may not have a `fallback`. */
+/**
+ * An options object typed without a `Result` can be shared by any function, so it may not have a `fallback`. To give
+ * one in generic code, name its type too: `NthChanceOptions<Args, T, T>`.
+ */
 export type FallbackFor<Result> = unknown extends Result ? never : Result;
 
 /** Options that work with any decider. Times are milliseconds. */
@@ -26,7 +29,8 @@ export interface RunOptions<
   Fallback = FallbackFor<Result>,
 > {
   /**
-   * Aborts the call. A function picks a signal from each call's arguments. Default: none.
+   * Aborts the call. A function picks a signal from each call's arguments. Options that are written in the call may
+   * also have `null` here. Default: none.
    * @example signal: (url, init) => init.signal
    */
   signal?: AbortSignal | ((...args: Args) => AbortSignal | null | undefined) | undefined;
@@ -58,7 +62,7 @@ export interface RunOptions<
    * @example use: [budget, breaker]
    */
   use?: readonly Plugin[] | undefined;
-  /** `true`: a wait between attempts does not keep the process alive. Default: `false`. */
+  /** `true`: a wait between attempts does not keep the process alive. No effect in browsers and workers. Default: `false`. */
   unref?: boolean | undefined;
   /** Time and timers. Default: the runtime's, looked up at each use so that fake timers work. */
   clock?: Clock | undefined;

@@ -53,7 +53,9 @@ type RetryDecorator<Args extends unknown[], Result, Fallback> = {
 };
 
 /**
- * Makes an instance or static method retry, as a standard decorator or under `experimentalDecorators`.
+ * Makes an instance or static method retry, as a standard decorator or under `experimentalDecorators`. It keeps what
+ * other decorators put on the method, such as a NestJS route or guard. It cannot change the method's type, so for a
+ * `fallback` of `null`, declare the result as `Promise<User | null>`.
  * @example
  * class Users {
  *   \@retryable({ retries: 5 })

@@ -11,18 +11,9 @@ type Data =
   | AbortSignal
   | ArrayBuffer;
 
-/** The event stream of the OpenAI SDK and its kin keeps its items and its data, and loses `tee`. */
-type Streamed<Value> = Value extends AsyncIterable<infer Item> & { controller: unknown; tee: unknown }
-  ? AsyncIterableIterator<Item> & {
-      readonly [
-        Key in keyof Value as Key extends 'toReadableStream'
-          ? Key
-          : NonNullable<Value[Key]> extends AnyFunction
-            ? never
-            : Key
-      ]: Value[Key];
-    }
-  : Value extends AsyncIterable<infer Item>
+/** A stream keeps its own members, and is an iterator as well. */
+type Streamed<Value> =
+  Value extends AsyncIterable<infer Item>
     ? Value extends { next: unknown }
       ? Value
       : Value & AsyncIterableIterator<Item>
