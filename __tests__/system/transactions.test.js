@@ -128,6 +128,14 @@ for (const [name, db] of Object.entries(servers)) {
         const view = retryMethods({ connection, run: (text) => connection.query(text) }, options);
         return (work) => between(bySql(connection), view.run, work);
       },
+      async 'a class that hides its connection'(context, options) {
+        const connection = closing(context, await db.connect(server.url));
+        const transaction = (work) => between(bySql(connection), undefined, work);
+        const store = { transaction, add: (id, cents) => connection.query(change(id, cents)) };
+        const view = retryMethods(store, options);
+        // The whole is not retried here, as these tests are about the statements.
+        return (work) => retryMethods(store, { retries: 0 }).transaction(() => work(view.add));
+      },
       "Sequelize's query()"(context, options) {
         const { sequelize } = openSequelize(context);
         const view = retryMethods(sequelize, options);

@@ -239,10 +239,14 @@ describe('a callback', () => {
     ]);
   });
 
+  test('is not a class, as in find(User)', async () => {
+    expect(await finish(retryMethods({ find: flaky(1) }).find(class User {}))).toEqual({ value: 'ok' });
+  });
+
   test('is not what a transaction takes, or an async method that is given async work', async () => {
     const view = retryMethods({ transaction: (work) => work(), use: async (work) => work() });
     const [first, second] = [flaky(1), flaky(1)];
-    const all = [view.transaction(first), view.use(async () => second())];
-    expect(await finish(Promise.all(all))).toEqual({ value: ['ok', 'ok'] });
+    expect(await finish(view.transaction(first))).toEqual({ value: 'ok' });
+    expect(await finish(view.use(async () => second()))).toEqual({ value: 'ok' });
   });
 });

@@ -94,6 +94,17 @@ test("an object that keeps a connection is not retried after a database's error,
   expect(await isRepeated(repository, undefined, errorWith({ status: 503 }))).toBe(true);
 });
 
+test('where transaction(work) hands over no transaction, the whole is repeated and no statement alone', async () => {
+  const sent = [];
+  const save = async (row) => {
+    if ([2, 5].includes(sent.push(row))) throw deadlock();
+  };
+  const view = retryMethods({ transaction: async (work) => work(), save }, transient);
+  await finish(view.transaction(() => view.save('a').then(() => view.save('b'))));
+  await finish(view.save('alone'));
+  expect(sent).toEqual(['a', 'b', 'a', 'b', 'alone', 'alone']);
+});
+
 test('a COMMIT is never repeated, even where its BEGIN was not seen', async () => {
   const query = jest.fn(async () => Promise.reject(deadlock()));
   await finish(retryMethods({ query }, transient).query('commit'));

@@ -16,7 +16,7 @@ import { guardRepeats } from './no-repeat';
 import { realArguments } from './real-arguments';
 import { isConnection, pollsAfterwards, roleOf, takesCallback, type Role } from './roles';
 import { guardStreams } from './spent-streams';
-import { enterCall, hasOpenTransaction, type Standing } from './transactions';
+import { enterCall, hasOpenTransaction, runsUnseenTransaction, type Standing } from './transactions';
 import { UsedUp } from './used-up';
 
 type Method = (...args: never[]) => unknown;
@@ -137,6 +137,7 @@ function describeCall(
     owners,
     standing,
     hasCallback,
+    runsUnseenTransaction: runsUnseenTransaction(key, args),
     pollsAfterwards: pollsAfterwards(key),
     wasSent: () => sent.length > 0,
     isClosed: isCleanUp ? () => false : watchClosing(owners),

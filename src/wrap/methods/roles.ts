@@ -53,8 +53,15 @@ const TAKES_WORK = /[tT]ransaction|^(begin|tx|task)$|^with[A-Z]/;
  */
 export function takesCallback(method: unknown, key: string, args: readonly unknown[]): boolean {
   const last = args.at(-1);
-  return isFunction(last) && !TAKES_WORK.test(key) && !(isAsyncFunction(method) && isAsyncFunction(last));
+  return (
+    isFunction(last) &&
+    !isClass(last) &&
+    !TAKES_WORK.test(key) &&
+    !(isAsyncFunction(method) && isAsyncFunction(last))
+  );
 }
+
+const isClass = (fn: object): boolean => Object.getOwnPropertyDescriptor(fn, 'prototype')?.writable === false;
 
 /** Whether its name says that it goes on to further requests after the one that does the work. */
 export const pollsAfterwards = (key: string): boolean => /And(Poll|Wait)/.test(key);

@@ -42,6 +42,23 @@ export function enterCall(owners: readonly object[], key: string, args: readonly
 
 export const hasOpenTransaction = (receiver: object): boolean => begun.has(receiver);
 
+/**
+ * Whether a call runs work in a transaction without handing it one, as in `db.transaction(() => db.save(row))`. The client
+ * then keeps the transaction out of sight, and any of its calls meanwhile may be a part of it.
+ */
+export function runsUnseenTransaction(key: string, args: readonly unknown[]): boolean {
+  return /transaction/i.test(key) && args.some((arg) => isFunction(arg) && !arg.length);
+}
+
+/** How many such calls each client has under way. */
+const unseen = new WeakMap<object, number>();
+
+export function countUnseen(client: object, change: 1 | -1): void {
+  unseen.set(client, (unseen.get(client) ?? 0) + change);
+}
+
+export const hasUnseenTransaction = (client: object): boolean => !!unseen.get(client);
+
 /** Whether one of the objects has a single connection in a field, as a repository or an ORM may. */
 export function keepsSession(owners: readonly object[]): boolean {
   return owners.some((owner) => [...valuesIn(owner)].some(isSession));
