@@ -16,8 +16,10 @@ export function isRedisClient(client: unknown): boolean {
   );
 }
 
+export const isNodeRedisCluster = (client: unknown): boolean => isFunction(read(client, 'getSlotMaster'));
+
 export function isCluster(client: unknown): boolean {
-  return isIoredis(client) ? read(client, 'isCluster') === true : isFunction(read(client, 'getSlotMaster'));
+  return isIoredis(client) ? read(client, 'isCluster') === true : isNodeRedisCluster(client);
 }
 
 export function isReady(client: unknown): boolean {
@@ -52,14 +54,21 @@ export async function runScript(
     return await callIfAny(client, command.toLowerCase(), script, keys.length, ...keys, ...args);
   }
   // The `eval` of node-redis 4's cluster client does not find the key, and so picks a node at random.
-  if (isCluster(client)) {
-    return await callIfAny(client, 'sendCommand', keys[0], false, [
-      command,
-      script,
-      String(keys.length),
-      ...keys,
-      ...args,
-    ]);
+  if (isNodeRedisCluster(client) && !isFunction(read(client, 'withCommandOptions'))) {
+    return await runRawScript(client, command, script, keys, args);
   }
   return await callIfAny(client, command === 'EVAL' ? 'eval' : 'evalSha', script, { keys, arguments: args });
+}
+
+/** For a cluster client of node-redis, which sends this as it is, with no `keyPrefix`. */
+export async function runRawScript(
+  ...[client, command, script, keys, args]: Parameters<typeof runScript>
+): Promise<unknown> {
+  return await callIfAny(client, 'sendCommand', keys[0], false, [
+    command,
+    script,
+    String(keys.length),
+    ...keys,
+    ...args,
+  ]);
 }

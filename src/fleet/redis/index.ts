@@ -1,6 +1,7 @@
 import { systemClock } from '../../engine/clock';
 import type { BreakerMember, Evidence, SharedState, Sharing, Store } from '../../plugins/store';
 import { aFunction, aPeriod, check, checkOptions, type Rules } from '../../values/check';
+import type { ErrorCallback } from '../../values/error-callback';
 import { show } from '../../values/invalid';
 import { quietly } from '../../values/quietly';
 import { breakerSync } from './breaker-sync';
@@ -15,7 +16,7 @@ export interface RedisStoreOptions {
   /** Milliseconds between the syncs of a plugin that is in use. Default: 200. */
   interval?: number | undefined;
   /** Told of each sync that fails, and once when Redis has been silent for a second. Calls go on regardless. Default: none. */
-  onError?: ((error: unknown) => unknown) | undefined;
+  onError?: ErrorCallback<[], unknown> | undefined;
 }
 
 /** What `redisStore` gives. */

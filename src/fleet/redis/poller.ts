@@ -3,6 +3,7 @@ import { readText } from '../../values/read';
 import { callIfAny, isCluster, type RedisClient } from './client';
 import { Connection } from './connection';
 import { localTime, type Sync } from './sync';
+import { copyUnprefixed, hasUnprefixedPast, ID_MARK } from './unprefixed';
 
 /** How long Redis may be silent before `onError` is told, and how long `ready()` and `close()` wait for it. */
 export const PATIENCE = 1000;
@@ -18,7 +19,7 @@ const LARGEST_BATCH = 100;
 /** A sync, and the poller's notes on it. */
 export class Member {
   /** Its name among the fleet's reports. */
-  readonly id = randomToken().slice(0, 16);
+  readonly id = ID_MARK + randomToken().slice(0, 15);
   readonly sync: Sync;
   readonly interval: number;
   readonly onError: (error: unknown) => void;
@@ -161,9 +162,12 @@ export class Poller {
     let lines: string[] | undefined;
     let failure: unknown;
     try {
+      const connection = this.#connection!;
+      // A cluster's batch has one member. One that is leaving cannot wait, as the client may be about to close.
+      if (hasUnprefixedPast(client) && !batch[0]!.isLeaving) await copyUnprefixed(client, batch[0]!.sync);
       const keys = batch.map((member) => member.sync.key);
       lines = String(
-        await this.#connection!.run(
+        await connection.run(
           client,
           keys,
           sent.map(({ words }) => words),

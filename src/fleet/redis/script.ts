@@ -3,7 +3,29 @@ import { toHex } from '../../values/random-token';
 
 // One script syncs any number of keys. Each has one argument, a letter for its kind and then words, and gets one line of
 // the reply. Members report totals and not increments, so a report may be lost or repeated, and a Redis that comes back
-// empty is whole again after one round. The formats are in docs/redis.md.
+// empty is whole again after one round.
+//
+// A key's error stays on its line. One about the server fails the command, as clients act on those: ioredis's
+// `reconnectOnError` leaves a primary that has become a replica.
+//
+// The stored format, version 1, which every later release must be able to read. All keys are hashes, and times are epoch
+// milliseconds by Redis's clock. A process reports under a random id, and counts as running until its `alive until`.
+//
+// nthchance:v1:budget:<key>
+//   <id>          `<calls> <retries> <alive until> <counts until>`. The counts are that process's totals over its window,
+//                 and count until `counts until`.
+// nthchance:v1:breaker:<key>
+//   changed_at    When the fleet's state last changed. The later one wins.
+//   open_until    0 for closed.
+//   m:<id>        `<alive until> <counts until> <changed_at> <failures in a row> <first of those> <last success>
+//                 <attempts> <failures> <tripped>`. It counts only while its `changed_at` is the fleet's. A time of 0 is
+//                 never. Release b588ee1 neither writes nor reads these.
+// nthchance:v1:throttle:<key>
+//   paused_until  The end of the latest pause.
+//   m:<id>        `<alive until> <demand> <share>`, the last two in millionths of the rate.
+//
+// A key expires when its last report or pause has lapsed. A breaker's lasts 60 s beyond its last sync or the end of its
+// cooldown, whichever is later.
 export const SCRIPT = `
 local time = redis.call('TIME')
 local now = time[1] * 1000 + math.floor(time[2] / 1000)
@@ -83,11 +105,19 @@ end
 
 local lines = {}
 for index, key in ipairs(KEYS) do
-  local kind, member, rest = string.match(ARGV[index], '^(%a) (%x+) (.*)$')
+  local kind, member, rest = string.match(ARGV[index], '^(%a) (%w+) (.*)$')
   local numbers = {}
   for word in string.gmatch(rest, '%S+') do numbers[#numbers + 1] = tonumber(word) end
   local ok, line = pcall(sync[kind], key, member, unpack(numbers))
-  lines[index] = ok and line or string.gsub('!' .. tostring(type(line) == 'table' and line.err or line), '\\n', ' ')
+  if not ok then
+    local failure = tostring(type(line) == 'table' and line.err or line)
+    for _, code in ipairs({ 'READONLY', 'OOM', 'MISCONF', 'NOREPLICAS', 'MASTERDOWN' }) do
+      local about_server = string.match(failure, code .. ' .*')
+      if about_server then return redis.error_reply(about_server) end
+    end
+    line = string.gsub('!' .. failure, '\\n', ' ')
+  end
+  lines[index] = line
 end
 return table.concat(lines, '\\n')
 `;
