@@ -11,7 +11,8 @@ import { LONGEST_WAIT } from '../../values/durations';
 import { quietly } from '../../values/quietly';
 import { read, readText, withCauses } from '../../values/read';
 
-// The stored format of a job's history. It is in docs/jobs.md, and every later release must be able to read it.
+// The stored format of a job's history. Every later release must be able to read it. Texts are cut to one line, with secrets
+// hidden, and an error's `cause` is the deepest one.
 
 const VERSION = 1;
 
