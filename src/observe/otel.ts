@@ -1,6 +1,7 @@
+// `metrics` is not imported by name, which on a version without it would fail before `tracing` could say so.
+import * as api from '@opentelemetry/api';
 import {
   context,
-  metrics,
   SpanStatusCode,
   trace,
   type Attributes,
@@ -14,6 +15,7 @@ import type { Plugin, PluginRun } from '../engine/plugin';
 import { contentOf, type Outcome } from '../engine/records';
 import { countsAgainstService, judgeAttempt } from '../failures/judge';
 import { checkOptions, isFunction, type Rules } from '../values/check';
+import { checkPeer } from '../values/peer';
 import { quietly } from '../values/quietly';
 import { read, readText, withoutUndefined } from '../values/read';
 import { describeError, type ErrorSummary } from './describe';
@@ -48,6 +50,7 @@ type Counters = Record<'attempts' | 'retries' | 'give_ups', Counter>;
  * attempts, retries and give-ups. Telemetry that throws does not change a call's outcome.
  */
 export function tracing(options: TracingOptions = {}): Plugin {
+  checkPeer('tracing', '@opentelemetry/api', '1.3', !!read(api, 'metrics'));
   const { tracerProvider, meterProvider, ...shown } = checkOptions(options, rules);
   const callSpans = new WeakMap<PluginRun, Span>();
   const pauses = new WeakMap<PluginRun, ReportedPauses>();
@@ -59,7 +62,7 @@ export function tracing(options: TracingOptions = {}): Plugin {
 
   function count(counter: keyof Counters, run: PluginRun, attributes?: Attributes): void {
     quietly(() => {
-      const provider = meterProvider ?? metrics.getMeterProvider();
+      const provider = meterProvider ?? api.metrics.getMeterProvider();
       if (!counters.has(provider)) counters.set(provider, createCounters(provider));
       counters.get(provider)![counter].add(1, { 'nthchance.name': nameOf(run, shown), ...attributes });
     });

@@ -1,5 +1,6 @@
 import type { Job } from 'bullmq';
-import type { Execution, Task } from '../../engine/execution';
+import type { Task } from '../../engine/attempt';
+import type { Execution } from '../../engine/execution';
 import type { Policy } from '../../engine/policy';
 import type { Outcome } from '../../engine/records';
 import { messageOf } from '../../observe/describe';

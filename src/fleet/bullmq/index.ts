@@ -1,9 +1,9 @@
 import * as bullmq from 'bullmq';
 import type { Job } from 'bullmq';
-import type { Attempt } from '../../engine/attempt';
-import type { Task } from '../../engine/execution';
+import type { Attempt, Task } from '../../engine/attempt';
 import { resolvePolicy, type OptionsOrDecider, type SignalOrRunOptions } from '../../policy/resolve';
 import { aFunction, check, isObject } from '../../values/check';
+import { checkPeer } from '../../values/peer';
 import { quietly } from '../../values/quietly';
 import { withoutUndefined } from '../../values/read';
 import type { Awaitable } from '../../values/thenable';
@@ -28,7 +28,8 @@ export function retryJobs<Data = any, Result = unknown, Name extends string = st
   optionsOrDecider?: NoInfer<OptionsOrDecider<[data: Data], Result>>,
   signalOrRunOptions?: NoInfer<SignalOrRunOptions<[data: Data], Result>>,
 ): (job: Job<Data, Result, Name>, token?: string, signal?: AbortSignal) => Promise<Result> {
-  checkVersion();
+  // BullMQ does not export its version. Its `marker` key came with 5.0, as did a delay that counts as no attempt.
+  checkPeer('retryJobs', 'bullmq', '5.0', !!quietly(() => 'marker' in new bullmq.QueueKeys().getKeys('')));
   check('the processor', processor, aFunction);
   const given = optionsOrDecider ?? {};
   const first = isObject(given) ? { ...QUEUE_DEFAULTS, ...withoutUndefined(given) } : given;
@@ -42,11 +43,4 @@ export function retryJobs<Data = any, Result = unknown, Name extends string = st
     const task: Task = (_thisArg, _args, attempt) => call(undefined, [job, attempt], attempt);
     return (await activate(job as Job, token ?? job.token, signal, forJob, task)) as Result;
   };
-}
-
-/** BullMQ does not export its version. Its `marker` key came with 5.0, as did a delay that counts as no attempt. */
-function checkVersion(): void {
-  if (!quietly(() => 'marker' in new bullmq.QueueKeys().getKeys(''))) {
-    throw new Error('nthchance: retryJobs needs bullmq 5.0 or later, and an older one is installed');
-  }
 }

@@ -1,6 +1,7 @@
 import type { Job } from 'bullmq';
+import type { Task } from '../../engine/attempt';
 import type { Clock } from '../../engine/clock';
-import { Execution, type Task } from '../../engine/execution';
+import { Execution } from '../../engine/execution';
 import type { Plugin } from '../../engine/plugin';
 import { withSignal, type Policy } from '../../engine/policy';
 import { resumeRun } from '../../engine/resume';

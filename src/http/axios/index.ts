@@ -13,6 +13,7 @@ import { ALL_TABLES } from '../../failures/families/index';
 import { bringing } from '../../failures/tables';
 import type { OptionsOr } from '../../policy/resolve';
 import { check, isFunction } from '../../values/check';
+import { checkPeer } from '../../values/peer';
 import { read } from '../../values/read';
 import { startExchange } from '../exchange';
 import { httpRulesWith, resolveHttp, type HttpOptions, type HttpSettings } from '../options';
@@ -48,6 +49,7 @@ export function retryAxios(
   instance: AxiosInstance,
   options?: OptionsOr<HttpOptions<AxiosArgs, AxiosResponse>, Decider<AxiosArgs, AxiosResponse>>,
 ): () => void {
+  checkPeer('retryAxios', 'axios', '1.5', isFunction(read(axios, 'getAdapter')));
   check('the first argument of retryAxios', instance, [
     'an axios instance',
     () => isFunction(read(instance, 'interceptors', 'request', 'use')),
