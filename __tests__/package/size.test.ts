@@ -2,7 +2,7 @@ import { inNode } from '../support/node';
 
 const bundle = (contents) =>
   inNode(
-    `import { bundle, imports } from './bench/size.js'; console.log(JSON.stringify(bundle(${contents})));`,
+    `import { bundle, imports, uses } from './bench/size.js'; console.log(JSON.stringify({ ...bundle(${contents}), code: undefined }));`,
   );
 
 test('importing nthchance alone brings no plugin, HTTP or explain code, and has not grown', async () => {
@@ -19,4 +19,12 @@ test('importing nthchance alone brings no plugin, HTTP or explain code, and has 
 test('the whole main entry bundles for a browser from its own files', async () => {
   const { files } = await bundle(`"export * from '../dist/esm/index.js'"`);
   expect(files.filter((file) => !file.startsWith('dist/esm/'))).toEqual([]);
+});
+
+const familiesIn = (files) => files.flatMap((file) => /families\/(.*)\.js/.exec(file)?.[1] ?? []).sort();
+
+test('retryFetch brings only the tables of what fetch can meet, and is under 14 kB', async () => {
+  const { bytes, files } = await bundle('uses.retryFetch');
+  expect(familiesIn(files)).toEqual(['aborts', 'node', 'refusals', 'runtimes']);
+  expect(bytes).toBeLessThan(14_000);
 });

@@ -20,10 +20,8 @@ export interface Exchange<Args extends unknown[]> {
   url: string;
   /** The request's own `Idempotency-Key`. */
   key: string | undefined;
-  /** The request's own signal. */
-  signal: AbortSignal | null | undefined;
-  /** The signal of an attempt that this call is the whole of. */
-  outerSignal?: AbortSignal | undefined;
+  /** The request's own signal, and that of an attempt which this call is the whole of, where there are such. */
+  signals: (AbortSignal | null | undefined)[];
   /** Whether the client itself listens to the request's signal when it is sent these arguments. */
   carriesSignal?(args: Args): boolean;
   /** Where the client's responses keep their body. */
@@ -51,16 +49,13 @@ export function startExchange<Args extends unknown[]>(
   const { policy, options } = settings;
   const key = exchange.key || (options.idempotencyKey ? randomToken() : undefined);
   const bodies = new Bodies(exchange, key, settings);
-  const signals = [...policy.signals];
-  if (exchange.signal) signals.push(exchange.signal);
-  if (exchange.outerSignal) signals.push(exchange.outerSignal);
   const run = new Execution(
     {
       ...policy,
       // No path or query: they may hold secrets, and would give metrics a series for each.
       name: options.name ?? `${exchange.method.toUpperCase()} ${parseUrl(exchange.url)?.host ?? ''}`.trim(),
       idempotent: options.idempotent ?? (key !== undefined || isIdempotentMethod(exchange.method)),
-      signals,
+      signals: [...policy.signals, ...exchange.signals.filter((signal) => !!signal)],
       use: [...policy.use, bodies],
       onRetry: bodies.afterRetry,
     },

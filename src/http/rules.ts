@@ -21,9 +21,7 @@ export function isIdempotentMethod(method: string): boolean {
 
 /** For plugins: a 503 is a failure and a 404 is not, whether the client returns it or throws it. */
 export function isHttpFailure(outcome: Outcome): boolean {
-  const content = contentOf(outcome);
-  const hasFailed = 'error' in outcome || (plainStatusOf(content) ?? 0) >= 400;
-  return hasFailed && countsAgainstService(diagnose(content)?.ending ?? 'failed');
+  return countsAgainstService(diagnose(contentOf(outcome))?.ending ?? ('error' in outcome ? 'failed' : 'ok'));
 }
 
 /** fetch returns these. axios throws them, unless `validateStatus` calls them a success. */

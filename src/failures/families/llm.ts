@@ -5,6 +5,7 @@ import type { Family } from '../family';
 // prettier-ignore
 export const llm: Family = {
   rules: [
+    ['rejected', 'billing_hard_limit_reached', 'billing_error'],
     ['cancelled', 'APIUserAbortError', /^Request was aborted\.$/],
     // Class names do not survive a minifier, so the messages are here too.
     ['passing', 'APIConnectionTimeoutError', /^Request timed out\.$/, /^MCP error -32000: Connection closed$/,

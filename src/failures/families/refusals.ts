@@ -16,7 +16,7 @@ function isRateLimit({ status, message, body, headers }: Facts): boolean {
 export const refusals: Family = {
   rules: [
     // OpenAI and its kin send these as a 429, but no wait refills an empty account or shrinks a request.
-    ['rejected', 'insufficient_quota', 'billing_hard_limit_reached', 'billing_not_active', 'billing_error',
+    ['rejected', 'insufficient_quota', 'billing_not_active',
       ({ message, body }) => /^(429 )?Request too large for /.test(readText(body, 'message') || message),
       'dailyLimitExceeded'], // Google
     // Many of Google's APIs throttle with a 403.

@@ -85,7 +85,7 @@ async function dispatch(config: InternalAxiosRequestConfig, installed: HttpSetti
     method: config.method ?? 'get',
     url: urlOf(config),
     key: keyOf(config),
-    signal: isSignal(signal) ? signal : undefined,
+    signals: [signal].filter(isSignal),
     bodyKey: 'data',
     bodyOf: ([request]) => request.data as unknown,
     send: ([request], attemptSignal, key) => send(request, attemptSignal, key, config),

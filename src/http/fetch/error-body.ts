@@ -15,8 +15,7 @@ export function isWorthALook(response: Response): boolean {
     [403, 429].includes(response.status) &&
     /json/i.test(response.headers.get('content-type') ?? '') &&
     // A web stream, which no mock has handed out before
-    read(response.body, 'locked') === false &&
-    !response.bodyUsed
+    read(response.body, 'locked') === false
   );
 }
 

@@ -10,12 +10,12 @@ import { isWorthALook, lookInto } from './error-body';
 export interface BodyOptions {
   /**
    * `true`: the attempt includes the whole body, so timeouts cover it and a cut is retried. You still get an unread
-   * `Response`, with its body in memory. Default: `false`.
+   * `Response`, with its body in memory, and its `url`, `redirected`, `type` and history. Default: `false`.
    */
   readBody?: boolean | undefined;
   /**
    * The longest that a pending read of the body may wait for the next bytes. Then it fails with a `TimeoutError`.
-   * Default: no limit.
+   * Any bytes count, keep-alives too. The wait for the headers is under `attemptTimeout`, not this. Default: no limit.
    */
   idleTimeout?: number | undefined;
 }

@@ -4,9 +4,9 @@ import type { OptionsOr } from '../../policy/resolve';
 import { aBoolean, aFunction, aTimeLimit, check } from '../../values/check';
 import { startExchange } from '../exchange';
 import { httpRulesWith, resolveHttp, type HttpOptions } from '../options';
-import { FetchExchange } from './fetch-exchange';
+import { fetchExchange } from './fetch-exchange';
 import { FetchRouter } from './global-fetch';
-import type { FetchArgs } from './request';
+import { readRequest, type FetchArgs } from './request';
 import type { BodyOptions } from './response';
 
 /** The options of `retryFetch`. */
@@ -41,7 +41,7 @@ export function retryFetch<Fetch extends AnyFetch | undefined = typeof fetch>(
         router.passOn(input, init) ??
         startExchange(
           settings,
-          new FetchExchange(input, init, outerSignal, router.target(), settings.options),
+          fetchExchange(readRequest(input, init), outerSignal, router.target(), settings.options),
         ).result
       );
     } catch (error) {
