@@ -14,15 +14,17 @@ const OK: Diagnosis = { ending: 'ok', transient: false, undone: false };
 
 /**
  * What an outcome means. An error that no family knows has failed, and is not transient.
- * @param args The attempt's arguments, which may hold a signal of the caller's.
+ * @param args The attempt's arguments, which may hold a signal of the caller's. If an SDK's signal is not among them,
+ * a timeout that the SDK reports as an abort counts as cancelled.
  */
 export function diagnoseOutcome(outcome: Outcome, args: readonly unknown[] = []): Diagnosis {
   if (!('error' in outcome)) {
     return isErrorResponse(outcome.returnedValue) ? (diagnose(outcome.returnedValue) ?? OK) : OK;
   }
   const diagnosis: Diagnosis = diagnose(outcome.error) ?? VERDICTS.lasting;
-  if (diagnosis.status || (diagnosis.ending !== 'failed' && diagnosis.ending !== 'cancelled'))
+  if (diagnosis.status || (diagnosis.ending !== 'failed' && diagnosis.ending !== 'cancelled')) {
     return diagnosis;
+  }
   // SDKs report a timeout of the caller's as an abort, and fetch throws whatever reason the caller gave.
   const signal = [...args, read(outcome.error, 'config')]
     .flatMap((arg) => SIGNAL_PATHS.map((path) => read(arg, ...path)))

@@ -32,6 +32,7 @@ function isRejection(value: unknown): boolean {
 /**
  * The decider of `retryFetch` and `retryAxios`, for a custom one to hand over to. It is `backoffDecider` with
  * the `transient` options and a first wait of 250 ms, and shows `retryIf` a 4xx or 5xx `Response` too.
+ * `retryOnResult` adds to that.
  */
 export function httpDecider<Args extends unknown[] = unknown[], Result = unknown>(
   options: BackoffOptions<Args, Result> = {},

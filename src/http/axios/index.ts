@@ -43,6 +43,12 @@ const RETRYING = Symbol.for('nthchance.axios.retrying');
 /**
  * Makes an axios instance retry what is safe to retry, and gives a function that undoes it. Retries happen
  * beneath interceptors and transforms, so those run once per call.
+ *
+ * axios's `timeout` holds for each attempt, and signals and cancel tokens end a wait too. With `responseType: 'stream'`
+ * an attempt ends at the headers. Once a call is over, the errors of its earlier attempts lose their `request`.
+ *
+ * It is a request interceptor: `interceptors.request.clear()` removes it, and one that sets `config.adapter` after it
+ * bypasses it. axios's fetch adapter hides redirects, so there a POST that was redirected to a 429 is sent again.
  * @example retryAxios(api, { retries: 4 });
  */
 export function retryAxios(

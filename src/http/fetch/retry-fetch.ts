@@ -21,6 +21,13 @@ const rules = /* @__PURE__ */ httpRulesWith<BodyOptions>({ readBody: aBoolean, i
 
 /**
  * A fetch that retries what is safe to retry. When it gives up on a status, it gives the last `Response`.
+ *
+ * Every attempt sends the bytes that the body had at the call, a form's boundary included. The request's own signal
+ * aborts the run, and afterwards the reading of the body. A response that is thrown away frees its connection once
+ * `onRetry` has had it. When the call ends, its records let go of our copy of the body, and of a very long string.
+ *
+ * Node's fetch does not retry a POST whose proxy refused it, as that looks like a redirect. If this is the global fetch,
+ * and another library wraps it and builds each request anew after an `await`, as msw does, pass `fetchImpl` in browsers.
  * @param options Options or a decider. The arguments in each record are `[url, init]`.
  * @param fetchImpl The fetch to wrap. Default: whatever the global one is at each call, so that a mock is obeyed. If
  * that is a wrapper around this fetch, the one that was there before. A wrapper that calls this fetch from a callback is
