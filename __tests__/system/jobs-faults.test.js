@@ -4,6 +4,7 @@ import { after, before, describe, test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Redis } from 'ioredis';
 import { bulkhead, explain, perKey, permanent, summarize, throttle, transient } from 'nthchance';
+import { startPostgres } from './support/postgres-server.js';
 import { BULLMQS, busy, fail, loadBullmq, openQueue, until } from './support/queues.js';
 import { startProxy } from './support/redis-proxy.js';
 import { startRedis } from './support/redis-server.js';
@@ -137,6 +138,23 @@ for (const [version, alias] of Object.entries(BULLMQS)) {
       await dieOn(job);
       work(() => 'ok', { retryIf: (error) => error.status === 503 });
       assert.deepEqual(await outcomes(await reaches(job, 'completed')), [LOST, 'ok']);
+    });
+
+    test('work that is not idempotent completes once, if the worker that lost its lock was only slow', async (context) => {
+      const { queue, work, start, reaches, loseLock } = setUp(context);
+      const job = await queue.add('a', {});
+      let calls = 0;
+      async function slow() {
+        calls++;
+        await loseLock(job);
+        start(retryJobs(slow, { idempotent: false }));
+        await reaches(job, 'delayed');
+        return 'sent';
+      }
+      work(slow, { idempotent: false });
+      await until(async () => (await outcomes(job))[0] === 'ok');
+      await job.promote();
+      assert.deepEqual([(await reaches(job, 'completed')).returnvalue, calls], ['sent', 1]);
     });
 
     test('a stall between an attempt and its wait does not cut the wait short', async (context) => {
@@ -354,4 +372,33 @@ test('in a sandbox, which has no Redis client, a job still retries', async (cont
     returnvalue.warnings.join('\n'),
     /^nthchance: job 1 goes on, .* outside a sandboxed processor.*$/,
   );
+});
+
+test('work that is not idempotent is not repeated after a stall, even if its history is out of reach', async (context) => {
+  const bullmq = await loadBullmq('bullmq');
+  const proxy = await startProxy(redis.port, (words) => words.includes('begin') && 'error');
+  const { queue, work, reaches, keyOf } = openQueue(context, bullmq, { host: '127.0.0.1', port: proxy.port });
+  let calls = 0;
+  work((job) => (calls++ ? 'ok' : admin.del(`${keyOf(job)}:lock`)), { idempotent: false });
+  context.after(proxy.close);
+  const job = await reaches(await queue.add('a', {}), 'failed');
+  assert.deepEqual([job.failedReason, calls], ['the attempt was lost with its worker', 1]);
+  await job.retry();
+  assert.equal((await reaches(job, 'completed')).returnvalue, 'ok');
+});
+
+test("on BullMQ's PostgreSQL backend, a job still retries", async (context) => {
+  const { createPostgresBackend, Queue, retryJobs, Worker } = await loadBullmq('bullmq');
+  const postgres = await startPostgres();
+  const options = { connection: { connectionString: postgres.url, migrate: true } };
+  const queue = new Queue('mail', options, createPostgresBackend);
+  const job = await queue.add('a', {});
+  const processor = retryJobs((_, { number }) => (number < 3 ? fail() : number), { backoff: 0 });
+  const errors = [];
+  const worker = new Worker('mail', processor, options, createPostgresBackend);
+  worker.on('error', ({ message }) => errors.push(message));
+  context.after(() => Promise.all([worker.close(), queue.close()]).finally(postgres.stop));
+  await until(() => job.isCompleted());
+  assert.equal((await queue.getJob(job.id)).returnvalue, 3);
+  assert.match(errors.join('\n'), /^nthchance: job 1 goes on, .* queue on Redis.*$/);
 });

@@ -110,3 +110,14 @@ test('side by side, the two take turns at 200 jobs, and each history is whole', 
   }
   assert.ok([...takers.values()].some((releases) => new Set(releases).size === 2));
 });
+
+test('a job that 702b01d aborted without its lock goes on', async (context) => {
+  const { queue, start, reaches, keyOf } = setUp(context);
+  const job = await queue.add('a', {});
+  const lose = () => admin.del(`${keyOf(job)}:lock`).then(() => new Promise(() => old.cancelJob(job.id)));
+  const old = start(released.retryJobs(lose), { skipStalledCheck: true });
+  await until(() => old.errors.length);
+  await old.close();
+  start(current.retryJobs(() => 'ok', { backoff: 0 }));
+  assert.equal((await reaches(job, 'completed')).returnvalue, 'ok');
+});

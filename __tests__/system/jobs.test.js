@@ -218,7 +218,7 @@ test('a processor that moves its own job spends no retry', async (context) => {
 });
 
 test('work that is not idempotent is not run again after its worker is lost', async (context) => {
-  const { queue, work, reaches, keyOf } = setUp(context);
+  const { queue, work, start, reaches, keyOf } = setUp(context);
   let calls = 0;
   const hang = () => (calls++, new Promise(() => {}));
   const first = work(hang, { ...transient, idempotent: false });
@@ -227,7 +227,7 @@ test('work that is not idempotent is not run again after its worker is lost', as
   assert.match(explain(await jobHistory(job)), /attempt 1 is in flight/);
   await first.close(true);
   await admin.del(`${keyOf(job)}:lock`);
-  work(hang, { ...transient, idempotent: false });
+  start(retryJobs(hang, { ...transient, idempotent: false }), { lockDuration: 1000 });
   assert.deepEqual(
     [(await reaches(job, 'failed')).failedReason, calls],
     ['the attempt was lost with its worker', 1],

@@ -38,6 +38,7 @@ export async function activate(
     return settle(job, resumption.outcome);
   }
   if ('wait' in resumption) {
+    if (!resumption.history) return await moveToDelayed(activation, resumption.wait);
     return await putBack(activation, resumption.wait, {
       'nthchance:history': JSON.stringify(resumption.history),
     });

@@ -17,8 +17,11 @@ interface Client {
 export interface JobState {
   readonly now: number;
   readonly history: StoredHistory | undefined;
-  /** The mark of another activation that has not saved. See `StoredHistory` for `mirrored`. */
-  readonly active: { readonly since: number; readonly mirrored: boolean } | undefined;
+  /**
+   * The mark of another activation that has not saved. `starts` is the job's `attemptsStarted` then. Release 702b01d
+   * leaves that out, and does not set `failedReason` along with its mark.
+   */
+  readonly active: { readonly since: number; readonly starts: number | undefined } | undefined;
   /** How often BullMQ has found the job's worker gone. */
   readonly stalls: number;
   /** Whether the job has stalled since `active` began, so that its attempt was lost with its worker. */
@@ -60,13 +63,13 @@ const HAS_LOCK = 5;
 function parseState(reply: string[]): JobState | undefined {
   const [now, history, active, stalls, finishedOn, hasLock, reason, result, refusedSince] = reply;
   if (now === undefined) return undefined;
-  const [since, stallsThen, flag] = active!.split(' ');
+  const [since, stallsThen, starts] = active!.split(' ').slice(0, -1).map(Number);
   return {
     now: Number(now),
     history: history ? parseHistory(history) : undefined,
-    active: active ? { since: Number(since) || Number(now), mirrored: flag === 'm' } : undefined,
+    active: active ? { since: since || Number(now), starts } : undefined,
     stalls: Number(stalls),
-    isLost: !!active && Number(stalls) > Number(stallsThen),
+    isLost: !!active && Number(stalls) > stallsThen!,
     finishedOn: Number(finishedOn) || undefined,
     hasLock: !!hasLock,
     failedReason: reason ? reason.slice(1) : undefined,

@@ -19,15 +19,18 @@ export interface Earlier {
 export const startsWithAttempt = ({ records }: Earlier): boolean =>
   !records.length || !!records.at(-1)!.decision;
 
-/** Besides going on, an activation may finish what a worker began and BullMQ never heard of: an outcome, or a wait. */
-export type Resumption = Earlier | { outcome: Outcome } | { wait: number; history: StoredHistory };
+/**
+ * Besides going on, an activation may finish what a worker began and BullMQ never heard of: an outcome, or a
+ * wait. A wait without a history leaves all that is stored as it is.
+ */
+export type Resumption = Earlier | { outcome: Outcome } | { wait: number; history?: StoredHistory };
 
 const STALLED = 'the job stalled';
 const EXTRA = 'one more, as the job stalled';
 
 /** Works out from what is stored why the job is active, and what is left to do. */
 export function resumptionOf(job: Job, state: JobState | undefined, idempotent: boolean): Resumption {
-  if (!state) return { records: [], omitted: Math.max(0, (job.attemptsStarted || 0) - 1) };
+  if (!state) return fromCounters(job, idempotent);
   const { history, active, isLost, result } = state;
   const args = [job.data as unknown];
   const hasStalled = isLost || (!active && !!history && state.stalls > history.stalls);
@@ -38,6 +41,11 @@ export function resumptionOf(job: Job, state: JobState | undefined, idempotent: 
   }
   if (wasRetriedByHand(job, state, hasStalled)) return { records: [], omitted: 0, isAfresh: true };
 
+  // A worker that has lost the lock may only be slow. Before the job fails for that, it gets time to store its outcome.
+  if (isLost && !idempotent && active!.starts === job.attemptsStarted - 1) {
+    return { wait: Number(read(workerOf(job), 'opts', 'lockDuration')) || 0 };
+  }
+
   // Release 702b01d leaves an ended history in place while it makes the first attempt after `job.retry()`.
   const kept = history?.end && isLost ? undefined : history;
   const records = kept?.records.map((record) => restoreRecord(record, args)) ?? [];
@@ -47,17 +55,25 @@ export function resumptionOf(job: Job, state: JobState | undefined, idempotent: 
     const { end, ...going } = { ...kept, stalls: state.stalls };
     const wait = last.finish + (last.decision?.delay ?? 0) - state.now;
     if (!end && wait > 0) return { wait, history: going };
-    if (end?.error && !(idempotent && end.by === 'decision')) {
+    // Release 702b01d stores no result, and takes the abort of a job whose lock it has lost for the end.
+    const isLoss = end && (!end.error || (end.by === 'abort' && !kept.mirrored));
+    if (isLoss) records.splice(-1, 1, lostRecord(last.start, args));
+    else if (end?.error && !(idempotent && end.by === 'decision')) {
       return { outcome: { error: restoreError(end.error) } };
-    }
-    if (end?.error) {
+    } else if (end) {
       const reopened = { ...last, decision: { retry: true, reason: EXTRA } };
       return { wait: 0, history: { ...going, records: [...going.records.slice(0, -1), reopened] } };
     }
-    // Release 702b01d does not store the result, which is lost with the worker.
-    if (end) records.splice(-1, 1, lostRecord(last.start, args));
   }
   return { records, omitted: kept?.omitted ?? 0 };
+}
+
+/** Where nothing stored can be read, BullMQ's own counts are all there is. */
+function fromCounters(job: Job, idempotent: boolean): Resumption {
+  const isRetriedByHand = job.attemptsMade > 0 && !job.failedReason;
+  return !idempotent && job.stalledCounter > 0 && !isRetriedByHand
+    ? { outcome: lostRecord(0, []) }
+    : { records: [], omitted: Math.max(0, (job.attemptsStarted || 0) - 1) };
 }
 
 /** If BullMQ cannot complete a job, it counts a failed attempt, and runs the job again if that has `attempts` left. */
@@ -70,7 +86,7 @@ function wasRetriedByHand(job: Job, state: JobState, hasStalled: boolean): boole
   const { history, active, stalls, failedReason } = state;
   if (!history && !active) return false;
   if (history?.end && !hasStalled) return true;
-  if ((active ?? history)!.mirrored) return failedReason === undefined;
+  if (active ? active.starts !== undefined : history!.mirrored) return failedReason === undefined;
   // Release 702b01d sets neither field. But BullMQ must have failed a job that has stalled more often than it allows.
   const allowed = read(workerOf(job), 'opts', 'maxStalledCount') as number;
   return hasStalled && stalls > allowed && !job.repeatJobKey;

@@ -38,7 +38,7 @@ if action == 'save' and (has_lock or has_mark) or action == 'locked' and has_loc
   end
 elseif has_lock and (action == 'mark' or action == 'afresh' or action == 'begin' and not history and not active) then
   if action == 'afresh' then redis.call('HDEL', job, 'nthchance:history', 'nthchance:refused', 'returnvalue') end
-  redis.call('HSET', job, 'nthchance:active', now .. ' ' .. stalls .. ' m ' .. activation)
+  redis.call('HSET', job, 'nthchance:active', now .. ' ' .. stalls .. ' ' .. (get('ats') or 0) .. ' ' .. activation)
   redis.call('HSETNX', job, 'failedReason', '')
 end
 return reply
