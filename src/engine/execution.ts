@@ -14,8 +14,6 @@ import { snapshotOf } from './run';
 import { deadlineError, interruptible, limitAttempt, limitRun, type TimeLimits } from './time-limits';
 import { attemptThrough, findRefusal, startThrough, type Refusal, type WalkedRun } from './walk';
 
-export type { Task };
-
 /** One call, and the one retry loop. Deciders see it as a `Run`, and plugins as a `PluginRun`. */
 export class Execution implements WalkedRun {
   declare readonly clock: Clock;

@@ -17,6 +17,7 @@ export interface Logger {
 /**
  * Logs a warning for each retry and each pause of a throttle, and an error on giving up, as one line with fields. A
  * logger that throws does not change a call's outcome.
+ * An abort is not giving up, nor is a fault of the request such as a 404. A signal that timed out is.
  * @param logger Default: the console.
  * @param options What to show of the things that may hold secrets. Default: none of them.
  */

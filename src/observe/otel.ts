@@ -48,6 +48,9 @@ type Counters = Record<'attempts' | 'retries' | 'give_ups', Counter>;
 /**
  * OpenTelemetry for runs: a span per call and a child per attempt, active while it runs, and counters for
  * attempts, retries and give-ups. Telemetry that throws does not change a call's outcome.
+ *
+ * The spans have the run's name, and `<name> attempt`. An attempt's has the error status if it counts against the service
+ * or was refused. `error.type` is the error's class, or for a response or a plain `Error` its HTTP status or `code`.
  */
 export function tracing(options: TracingOptions = {}): Plugin {
   checkPeer('tracing', '@opentelemetry/api', '1.3', !!read(api, 'metrics'));

@@ -9,7 +9,7 @@ import { inspectRules, summarizeAttempt, summarizeEnd, type InspectOptions, type
 
 /**
  * A history as JSON-safe data, without secrets unless they are asked for. Whatever was thrown or returned,
- * it does not throw.
+ * it does not throw. Records that you have made or copied show no name, fallback or hook that threw.
  * @param source A run, a wrapped function, records, or an error or response that a run ended with.
  */
 export function summarize(source: unknown, options: InspectOptions = {}): Summary {
