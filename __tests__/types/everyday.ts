@@ -1,8 +1,10 @@
 import axios, { type AxiosError } from 'axios';
 import nthchance, {
   backoffDecider,
+  circuitBreaker,
   retry,
   retryable,
+  retryFetch,
   retryMethods,
   retryStream,
   type NthChanceOptions,
@@ -64,6 +66,8 @@ retry(() => 1, { signal: init.signal });
 retry(() => 1, {}, init.signal);
 nthchance(fetchUser).with({ signal: init.signal }, { signal: init.signal });
 retryable({ signal: init.signal });
+retryFetch({ signal: init.signal });
+retryAxios(axios, { signal: init.signal });
 retryMethods({}, { signal: init.signal });
 retryStream(async function* () {}, { signal: init.signal });
 
@@ -73,6 +77,7 @@ const forAxios = {
   delayHint: (error: AxiosError) => Number(error.response?.headers['x-wait']),
 };
 backoffDecider(forAxios);
+circuitBreaker({ isFailure: forAxios.retryIf });
 retryAxios(axios, forAxios);
 nthchance(fetchUser).with({ ...forAxios, fallback: (error: AxiosError) => ({ name: error.message }) });
 retry(() => 1, { retryIf: (error) => (typeOf(error).is<unknown>(), true) });

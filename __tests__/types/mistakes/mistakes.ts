@@ -1,5 +1,7 @@
 /* Each comment has words that the compiler must say about the next line. A " / " parts the lines of its error. */
-import nthchance, { retry, retryable, retryMethods, retryStream } from 'nthchance';
+import axios from 'axios';
+import nthchance, { retry, retryable, retryFetch, retryMethods, retryStream } from 'nthchance';
+import { retryAxios } from 'nthchance/axios';
 
 interface User {
   name: string;
@@ -20,6 +22,10 @@ retryable({ maxDelays: 5 });
 retryMethods({}, { retires: 5 });
 // Did you mean to write 'idleTimeout'?
 retryStream(async function* () {}, { idleTimout: 5 });
+// Did you mean to write 'idempotencyKey'?
+retryFetch({ idempotencykey: true });
+// Did you mean to write 'retries'?
+retryAxios(axios, { retires: 5 });
 
 // Type 'string' is not assignable to type 'number'
 nthchance(fetchUser).with({ deadline: '5s' });
