@@ -326,6 +326,25 @@ describe('ioredis', { timeout: 60_000 }, () => {
     });
   }
 
+  test("a command's first call waits its turn, and leaves the limit in force", async (context) => {
+    let sent = 0;
+    const count = { wrapAttempt: (run, attempt, next) => (sent++, next()) };
+    const redis = await connect(context, { use: [bulkhead({ limit: 10, queue: 100 }), count] });
+    const calls = [...numbers.map((number) => redis.sadd('set', number)), redis.scard('set')];
+    assert.deepEqual([sent, redis.commandQueue.length], [10, 10]);
+    assert.equal((await Promise.all(calls)).at(-1), 100);
+  });
+
+  test('a read after WATCH is not repeated on a new connection, where nothing is watched', async (context) => {
+    const redis = await connect(context, { retries: 9, backoff: 100 });
+    const id = await redis.client('ID');
+    await redis.watch('jobs');
+    const read = redis.blpop('jobs', 1).catch((error) => error);
+    await sleep(50);
+    await other.client('KILL', 'ID', id);
+    assert.equal(historyOf(await read)[0].decision.reason, 'transaction');
+  });
+
   test('with its own resending off, a lost command fails, and it is the view that repeats it or not', async (context) => {
     for (const idempotent of [true, false]) {
       const redis = await connect(context, { idempotent, retries: 9, backoff: 100 });

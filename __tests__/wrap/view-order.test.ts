@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { EventEmitter } from 'node:events';
 import { bulkhead, circuitBreaker, historyOf, perKey, retryMethods, throttle } from 'nthchance';
 import { advance, caught, finish, never, sleep, useFakeTimers, watch } from '../support/time';
@@ -95,6 +96,18 @@ test('closing does not wait for held calls, which may be behind work that only c
   );
 });
 
+test("a held call that is sent early runs in its own caller's async context", async () => {
+  const [tenant, saved] = [new AsyncLocalStorage(), []];
+  const view = retryMethods(
+    { save: async () => sleep(5, saved.push(tenant.getStore())), close() {} },
+    { use: [one()] },
+  );
+  const all = ['a', 'b', 'c'].map((name) => tenant.run(name, view.save));
+  tenant.run('other', view.close);
+  await finish(Promise.all(all));
+  expect(saved).toEqual(['a', 'b', 'c']);
+});
+
 test('a call that was aborted while it was held is not sent by closing', async () => {
   const { client, log } = logging();
   const controller = new AbortController();
@@ -169,13 +182,17 @@ describe('under an open breaker, and after an abort,', () => {
     ['release', { id: 'connection' }],
     ['releaseLock', 'token'],
   ])('%s(%j) runs', async (name, arg) => {
-    for (const view of views({ [name]: async () => 'ran' })) expect(await view[name](arg)).toBe('ran');
+    for (const view of views({ [name]: async () => 'ran', acquire: never })) {
+      expect(await view[name](arg)).toBe('ran');
+    }
   });
 
   test.each([
     ['destroy', { where: { id: 1 } }],
     ['close', { id: 42 }],
     ['stop', 'container'],
+    ['release', 'schedule'],
+    ['release', { id: 'payment' }],
   ])('%s(%j) is work like any other', async (name, arg) => {
     const work = jest.fn();
     for (const view of views({ [name]: async () => work() })) await caught(view[name](arg));

@@ -124,7 +124,7 @@ test('the statements of a transaction do not queue behind the call that runs it'
   expect(await finish(result)).toEqual({ value: 'rows' });
 });
 
-test('a breaker refuses a BEGIN but no later statement, and an abort stops all but the ROLLBACK', async () => {
+test('a breaker refuses no statement of a transaction under way, and an abort stops all but the ROLLBACK', async () => {
   const [breaker, controller, sent] = [circuitBreaker(), new AbortController(), []];
   const view = retryMethods(
     { ...connection(), query: async (sql) => sent.push(sql) },
@@ -134,11 +134,46 @@ test('a breaker refuses a BEGIN but no later statement, and an abort stops all b
   await view.query('begin');
   breaker.open();
   await view.query('update');
-  await caught(view.query('begin'));
   controller.abort();
   await caught(view.query('commit'));
   await view.query('rollback');
   expect(sent).toEqual(['begin', 'update', 'rollback']);
+});
+
+test.each([{}, { fallback: () => null }])(
+  'after a BEGIN that was refused, so are the statements (%#)',
+  async (options) => {
+    const [breaker, query] = [circuitBreaker(), jest.fn()];
+    breaker.open();
+    const view = retryMethods(
+      { ...connection(), query: async (sql) => query(sql) },
+      { ...options, use: [breaker] },
+    );
+    await finish(Promise.allSettled(['begin', 'insert', 'commit'].map((sql) => view.query(sql))));
+    expect(query).not.toHaveBeenCalled();
+  },
+);
+
+test('a BEGIN that is held goes out ahead of its statements, or if it ran out of time leaves them to be held', async () => {
+  const sent = [];
+  const client = { ...connection(), query: async (sql) => sent.push(sql) };
+  const view = retryMethods(client, { deadline: 10, use: [{ beforeAttempt: () => sleep(20) }] });
+  for (const sql of ['begin', 'late']) await finish(view.query(sql));
+  await finish(Promise.all(['begin', 'insert', 'commit'].map((sql) => view.query(sql))));
+  expect(sent).toEqual(['begin', 'insert', 'commit']);
+});
+
+test('begin() counts as a BEGIN on an object that has a commit()', async () => {
+  const store = (query) => ({ query, begin: noop, commit: noop });
+  expect(await isRepeated(store, (view) => (view.begin(), view.query('update')))).toBe(false);
+  expect(await isRepeated(store, (view) => (view.begin(), view.commit(), view.query('update')))).toBe(true);
+});
+
+test('an HTTP error is retried where there is only a hint of a transaction', async () => {
+  const unavailable = () => errorWith({ status: 503 });
+  expect(await isRepeated((query) => ({ ...connection(), query }), undefined, unavailable())).toBe(true);
+  expect(await isRepeated(pool, after('begin'), unavailable())).toBe(true);
+  expect(await isRepeated(pool, (view) => view.query('update', connection()), unavailable())).toBe(false);
 });
 
 test('a search for "begin" leaves the breaker in force', async () => {

@@ -6,6 +6,7 @@ import { isThenable } from '../../values/thenable';
 import { isAsyncGeneratorFunction, isAsyncIterable } from '../stream/source';
 import { StreamCall } from '../stream/stream-call';
 import { taskOf } from '../task';
+import { inThisContext } from './async-context';
 import type { MethodCall } from './call';
 import { EagerCall } from './eager-call';
 import { noteClosing, noteHeld, sendHeld, watchClosing } from './held-calls';
@@ -14,9 +15,15 @@ import { lazyQuery } from './lazy-query';
 import { lazyStream } from './lazy-stream';
 import { guardRepeats } from './no-repeat';
 import { realArguments } from './real-arguments';
-import { isConnection, pollsAfterwards, roleOf, takesCallback, type Role } from './roles';
+import { isConnection, isRedisCommand, pollsAfterwards, roleOf, takesCallback, type Role } from './roles';
 import { guardStreams } from './spent-streams';
-import { enterCall, hasOpenTransaction, runsUnseenTransaction, type Standing } from './transactions';
+import {
+  enterCall,
+  hasOpenTransaction,
+  runsUnseenTransaction,
+  type Entry,
+  type Standing,
+} from './transactions';
 import { UsedUp } from './used-up';
 
 type Method = (...args: never[]) => unknown;
@@ -54,13 +61,20 @@ const kindsFor = (args: unknown[]): WeakMap<Method, Kind> => kinds[isFunction(ar
 
 const NO_EXTRAS = new Set<PropertyKey>();
 
+function kindOf({ method, receiver, key }: CallSite, args: unknown[]): Kind | undefined {
+  if (isAsyncFunction(method)) return NO_EXTRAS;
+  const seen = kindsFor(args);
+  if (!seen.has(method) && isRedisCommand(receiver, key)) seen.set(method, NO_EXTRAS);
+  return seen.get(method);
+}
+
 /** Calls a method. A promise, a lazy query or a stream is retried, and anything else is passed through. */
 export function callMethod(site: CallSite, givenArgs: unknown[]): unknown {
   const { method, owners, receiver, key, policy, viewFor } = site;
   const role = roleOf(key, givenArgs, receiver);
   const args = realArguments(givenArgs, owners, role === 'frees');
-  const standing = enterCall(owners, key, args);
-  const kind = isAsyncFunction(method) ? NO_EXTRAS : kindsFor(args).get(method);
+  const { standing, forget } = enterCall(owners, key, args);
+  const kind = kindOf(site, args);
   const hasCallback = takesCallback(method, key, args);
   // Cleaning up must work most of all when the service is down or the work was aborted.
   const mustRun = role === 'closes' || role === 'frees' || standing === 'rollback';
@@ -73,7 +87,7 @@ export function callMethod(site: CallSite, givenArgs: unknown[]): unknown {
 
   const aborted = policy && quietly(() => pickSignals(policy.signals, args).find((signal) => signal.aborted));
   // A callback must be called even if a plugin would refuse the call, and nobody may be looking at the promise.
-  const answersByCallback = hasCallback && kind !== NO_EXTRAS && !isAsyncGeneratorFunction(method);
+  const answersByCallback = hasCallback && !isAsyncFunction(method) && !isAsyncGeneratorFunction(method);
   if (!policy || answersByCallback || (aborted && mustRun)) {
     makeWay();
     const result = method.apply(receiver, args as never[]);
@@ -81,7 +95,7 @@ export function callMethod(site: CallSite, givenArgs: unknown[]): unknown {
     return isEager(result) && !hasCallback && !extrasOf(result).size ? result.then(viewFor) : viewFor(result);
   }
 
-  const call = describeCall({ ...site, policy }, args, role, standing, hasCallback);
+  const call = describeCall({ ...site, policy }, args, { role, standing, forget, hasCallback });
   const canWait = !mustRun && standing !== 'inside';
   if (isAsyncGeneratorFunction(method)) return new StreamCall({ ...call, open: call.invoke }, args).items();
   // The run starts first, so that an abort or a plugin can prevent the work.
@@ -126,9 +140,7 @@ function passOn(method: Method, call: MethodCall, value: unknown): unknown {
 function describeCall(
   { method, owners, receiver, key, policy, idleTimeout, viewFor }: CallSite & { policy: Policy },
   args: unknown[],
-  role: Role,
-  standing: Standing,
-  hasCallback: boolean,
+  { role, standing, forget, hasCallback }: Entry & { role: Role; hasCallback: boolean },
 ): MethodCall {
   const sent: unknown[][] = [];
   const isCleanUp = role === 'closes' || role === 'frees';
@@ -136,6 +148,7 @@ function describeCall(
   const repeats = guardRepeats({
     owners,
     standing,
+    forget,
     hasCallback,
     runsUnseenTransaction: runsUnseenTransaction(key, args),
     pollsAfterwards: pollsAfterwards(key),
@@ -145,7 +158,7 @@ function describeCall(
   return {
     policy: { ...policy, use: [usedUp, repeats, guardStreams(args, sent), ...policy.use] },
     hasBegun: isCleanUp || standing === 'inside' || standing === 'rollback',
-    onHold: (sendNow) => noteHeld(owners, sendNow),
+    onHold: (sendNow) => noteHeld(owners, inThisContext(sendNow)),
     makeWay: () => keepOrder(owners, standing),
     args,
     idleTimeout,

@@ -1,6 +1,7 @@
 import { isSignal } from '../../engine/abort';
 import { isFunction } from '../../values/check';
 import { show } from '../../values/invalid';
+import { memberNames } from '../../values/prototypes';
 import { hasAll, isAsyncFunction, isPlain } from './kinds';
 
 /** What a call is for, as far as its name and arguments show. */
@@ -16,6 +17,7 @@ export type Role =
 const CLOSING =
   /^\$?(close|end|destroy|quit|disconnect|dispose|drain|release|stop|shutdown|terminate)(Async|Connection|Gracefully)?$/i;
 const FREEING = /^(release(Connection|Client|Lock)?|unlock)$/;
+const LENDING = /^(acquire|borrow|checkout|connect|getConnection|lease|lock|obtain|reserve|take)/i;
 const LISTENING = /^\$?(on|once|off|emit|(add|prepend|remove)(Event|Once)?Listener|removeAllListeners)$/;
 const CLOSING_OPTION = /timeout|deadline|grace|delay|drain|wait|signal|reason|code/i;
 
@@ -23,11 +25,19 @@ export function roleOf(key: string, args: readonly unknown[], receiver: unknown)
   if (LISTENING.test(key)) return 'listens';
   const isClosing = CLOSING.test(key);
   if (isClosing && args.every(isSetting)) return 'closes';
-  if (FREEING.test(key)) return 'frees';
-  // A pool's `destroy(connection)`, or `close(10)`, where the number may be a time or an id.
-  const mayFree =
-    hasAll(receiver, 'release') || args.every((arg) => typeof arg === 'number' || isSetting(arg));
-  return isClosing && mayFree ? 'frees' : 'works';
+  const isFreeing = FREEING.test(key);
+  if (!isClosing && !isFreeing) return 'works';
+  // The number in `close(10)` may be a time or an id.
+  if (args.every((arg) => typeof arg === 'number' || isSetting(arg))) return 'frees';
+  // A pool's `release(connection)` or `destroy(connection)`, and not Stripe's `subscriptionSchedules.release(id)`.
+  const takesBack = isFreeing || hasAll(receiver, 'release');
+  return takesBack && (args.some(isInstance) || lends(receiver)) ? 'frees' : 'works';
+}
+
+const isInstance = (arg: unknown): boolean => Object(arg) === arg && !isPlain(arg) && !Array.isArray(arg);
+
+function lends(receiver: unknown): boolean {
+  return !!receiver && memberNames(receiver).some((name) => LENDING.test(name));
 }
 
 /** Whether it says how to close, as in `end({ timeout: 5 })`, and not what to, as in `destroy({ where })`. */
@@ -72,4 +82,15 @@ export function isConnection(receiver: unknown): boolean {
     ['quit', 'end', 'close', 'disconnect'].some((closer) => hasAll(receiver, 'on', closer)) &&
     !['acquire', 'getConnection', 'totalCount'].some((key) => key in (receiver as object))
   );
+}
+
+/**
+ * ioredis declares no command async, but lists them. Without that, each command's first call could not be held, and would
+ * send all the held ones ahead of it.
+ */
+export function isRedisCommand(receiver: unknown, key: string): boolean {
+  if (key === 'multi' || !hasAll(receiver, 'getBuiltinCommands') || !isConnection(receiver)) return false;
+  return (receiver as { getBuiltinCommands(): string[] })
+    .getBuiltinCommands()
+    .includes(key.replace(/Buffer$/, ''));
 }

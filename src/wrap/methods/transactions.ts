@@ -13,6 +13,8 @@ export type Standing =
   | 'inside'
   /** It undoes one, and so always runs. */
   | 'rollback'
+  /** It ends one that may not have been seen. */
+  | 'commit'
   /** It follows a BEGIN, or is made on one connection, where a transaction may begin unseen, even during a wait. */
   | 'perhaps'
   | 'outside';
@@ -20,24 +22,37 @@ export type Standing =
 /** The objects on which a view has seen a transaction begin, and not yet end. */
 const begun = new WeakSet<object>();
 
+/** What a view learns from a call as it is made. */
+export interface Entry {
+  readonly standing: Standing;
+  /** For a call that begins a transaction: takes the note of that back, if the call is never sent. */
+  readonly forget: (() => void) | undefined;
+}
+
 /**
  * Says how a call stands, and notes it if it begins or ends a transaction.
  * @param owners The objects on the way to the method: the client first, and its `this` last.
  */
-export function enterCall(owners: readonly object[], key: string, args: readonly unknown[]): Standing {
+export function enterCall(owners: readonly object[], key: string, args: readonly unknown[]): Entry {
   const receiver = owners.at(-1)!;
-  const wasOpen = owners.some((owner) => begun.has(owner));
   const control = controlOf(receiver, key, args);
-  if (control === 'begin') begun.add(receiver);
-  else if (control) begun.delete(receiver);
+  const standing = standingOf(owners, args, control);
+  const begins = control === 'begin' && !begun.has(receiver);
+  if (begins) begun.add(receiver);
+  else if (control && control !== 'begin') begun.delete(receiver);
+  return { standing, forget: begins ? () => begun.delete(receiver) : undefined };
+}
 
+function standingOf(owners: readonly object[], args: readonly unknown[], control?: Control): Standing {
   if (control === 'rollback') return 'rollback';
-  // A BEGIN holds no locks yet. If one is refused no COMMIT follows, and that must not let the next one past a breaker.
-  if (control === 'begin' && wasOpen) return 'perhaps';
+  const isOpen = owners.some(hasOpenTransaction);
   const isOnSession = owners.some(isSession);
-  if ((wasOpen && isOnSession) || args.some(holdsSession) || hasAmbientTransaction(receiver)) return 'inside';
-  // Elsewhere the text "begin" may have been no SQL, and so must not switch the plugins off.
-  return wasOpen || isOnSession || control === 'commit' ? 'perhaps' : 'outside';
+  // Off a connection, the text "begin" may have been no SQL, and so must not switch the plugins off.
+  if ((isOpen && isOnSession) || args.some(holdsSession) || hasAmbientTransaction(owners.at(-1)!)) {
+    return 'inside';
+  }
+  if (control === 'commit') return 'commit';
+  return isOpen || isOnSession ? 'perhaps' : 'outside';
 }
 
 export const hasOpenTransaction = (receiver: object): boolean => begun.has(receiver);
@@ -105,6 +120,7 @@ function hasAmbientTransaction(receiver: object): boolean {
 
 type Control = 'begin' | 'commit' | 'rollback';
 
+const NAMED_CONTROL = /^(begin|commit|rollback)(Transaction)?$|^(start|abort)Transaction$/;
 /** The methods that take SQL. A client that is itself a function has no name. */
 const TAKES_SQL = /^$|query|exec|^(run|raw|unsafe|none)$/i;
 const MODES =
@@ -119,13 +135,11 @@ const CONTROL = /* @__PURE__ */ new RegExp(
 /** What a call does to the transaction of the object that it is made on. Of several statements, the last decides. */
 function controlOf(receiver: object, key: string, args: readonly unknown[]): Control | undefined {
   const [first] = args;
-  if (isSession(receiver) && args.every(isFunction)) {
-    const named = /^(begin|start)Transaction$|^(commit|rollback|abort(?=T))(Transaction)?$/.exec(key);
-    if (named) return controlFor(named[1] ?? named[2]!);
-  }
-  // ioredis, where each command of the transaction is a call of the client.
-  if (key === 'multi' && read(first, 'pipeline') === false) return 'begin';
-  if ((key === 'exec' || key === 'discard') && begun.has(receiver) && args.every(isFunction)) return 'commit';
+  const named = NAMED_CONTROL.exec(key);
+  // A function given to `begin` is the work. Given to the others, it is a callback.
+  const isBare = key === 'begin' ? !args.length : args.every(isFunction);
+  if (named && isBare && (isSession(receiver) || hasAll(receiver, 'commit'))) return controlFor(named[0]);
+  if (hasAll(receiver, 'multi', 'unwatch')) return redisControlOf(key, first);
 
   if (!TAKES_SQL.test(key)) return undefined;
   const sql = [first, read(first, 'text'), read(first, 'sql'), read(first, 'raw', 0)].find(
@@ -133,6 +147,14 @@ function controlOf(receiver: object, key: string, args: readonly unknown[]): Con
   );
   const last = [...(sql?.matchAll(CONTROL) ?? [])].at(-1);
   return last && controlFor(last[1] ?? last[2]!);
+}
+
+/** A lost connection ends a WATCH unseen, so what is read after it must fail and not be read again. */
+function redisControlOf(key: string, options: unknown): Control | undefined {
+  if (key === 'watch') return 'begin';
+  // Unless ioredis is told otherwise, `multi()` gives an object of its own, which takes the rest.
+  if (key === 'multi') return read(options, 'pipeline') === false ? 'begin' : 'commit';
+  return ['exec', 'discard', 'unwatch'].includes(key) ? 'commit' : undefined;
 }
 
 function controlFor(word: string): Control {
