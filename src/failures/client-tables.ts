@@ -30,18 +30,20 @@ export function clientTables(httpFamilies: readonly Family[], others: readonly F
       const facts: Facts = {
         ...own,
         cause,
-        stated: status && { status, message: own.message, error: /\{.*/s.exec(own.message)?.[0] },
-        hint: [own.hint, ...all.map((family) => family.hint?.(own))].find((hint) => hint !== undefined),
-        sentBefore:
-          own.sentBefore ||
+        hint: () => own.hint() ?? all.map((family) => family.hint?.(own)).find((hint) => hint !== undefined),
+        sentBefore: () =>
+          own.sentBefore() ||
           // A message may be about any request, or about the last of several.
           (!!status && status !== statusOf(cause)) ||
           families.some((family) => family.sentBefore?.(own)),
       };
-      return [facts, families];
+      return [status ? { ...facts, stated: statedError(status, own.message) } : facts, families];
     },
   };
 }
+
+/** Many messages go on to quote the body. */
+const statedError = (status: number, message: string): object => ({ status, message, error: /\{.*/s.exec(message)?.[0] });
 
 function clientFactsOf(error: unknown): Facts {
   const facts = factsOf(error, jsonOf(error), statusOf(error) ?? 0, headersOf(error));
@@ -53,7 +55,7 @@ function clientFactsOf(error: unknown): Facts {
       readText(error, 'constructor', 'name'),
       ...['codeName', 'errorCode', 'originalCode'].map((key) => readText(error, key)),
       readText(facts.cause, 'errors', 0, 'reason'),
-    ],
+    ].filter(Boolean),
     // gRPC takes a pushback that is negative or unreadable to mean "do not retry".
     advice: facts.advice ?? (pushback === undefined ? undefined : /^\d+$/.test(pushback)),
   };

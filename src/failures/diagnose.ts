@@ -38,24 +38,19 @@ function diagnoseOne(error: unknown, visits = { left: MOST_ERRORS }): Diagnosis 
   const [facts, families] = readFailure(error);
   const { status, advice } = facts;
   const isHttp = status >= 400;
-  const byRules = (list: 'rules' | 'fallbacks'): Diagnosis | undefined =>
-    firstVerdict(
-      families.flatMap((family) => family[list] ?? []),
-      facts,
-    );
 
   // Node copies the first member's code onto an AggregateError, so the members come first.
   const found: Diagnosis | undefined =
     diagnoseMembers(facts, visits) ??
-    byRules('rules') ??
+    firstVerdict(families, 'rules', facts) ??
     (isHttp ? VERDICTS[verdictOfStatus(status)] : diagnoseOne(facts.cause, visits)) ??
-    byRules('fallbacks');
+    firstVerdict(families, 'fallbacks', facts);
   const diagnosis = isHttp ? { ...found!, status } : (found ?? diagnoseOne(facts.stated, visits));
 
   if (advice !== undefined && advice !== diagnosis?.transient) {
     return { ...(diagnosis ?? VERDICTS.passing), transient: advice, undone: false };
   }
-  return diagnosis && facts.sentBefore ? { ...diagnosis, undone: false } : diagnosis;
+  return diagnosis?.undone && facts.sentBefore() ? { ...diagnosis, undone: false } : diagnosis;
 }
 
 function diagnoseMembers({ error, name }: Facts, visits: { left: number }): Diagnosis | undefined {

@@ -20,9 +20,9 @@ export interface Facts {
   /** Whether the server itself said to retry this failure, or not to. */
   readonly advice: boolean | undefined;
   /** The wait in milliseconds that it names outside its headers. */
-  readonly hint: number | undefined;
+  readonly hint: () => number | undefined;
   /** Whether the request may have been sent before the try that failed: it was redirected, or its client resends. */
-  readonly sentBefore: boolean;
+  readonly sentBefore: () => boolean;
   /** The error underneath. */
   readonly cause: unknown;
   /** An error with the status that only this one's message states, and with the body that it quotes. */
@@ -49,13 +49,13 @@ export function factsOf(
     error,
     name,
     message: readText(error, 'message').slice(0, LONGEST_MESSAGE),
-    codes: [name, ...[error, body].flatMap(codesOf)],
+    codes: [name, ...codesOf(error), ...codesOf(body)],
     status,
     headers,
     // A header that came with a 200 says nothing of what went wrong later, in the body.
     advice: status && status < 400 ? undefined : headers.map(adviceIn).find((advice) => advice !== undefined),
-    hint: hintIn(body),
-    sentBefore: !!read(error, 'redirected'),
+    hint: () => hintIn(body),
+    sentBefore: () => !!read(error, 'redirected'),
     body,
     cause: read(error, 'cause'),
   };

@@ -23,11 +23,13 @@ export interface Family {
   readonly hint?: (facts: Facts) => number | undefined;
 }
 
-export function firstVerdict(rules: readonly Rule[], facts: Facts): Diagnosis | undefined {
+export function firstVerdict(families: readonly Family[], list: 'rules' | 'fallbacks', facts: Facts): Diagnosis | undefined {
   const holds = (match: Match): boolean => {
     if (typeof match === 'string') return facts.codes.includes(match);
     return typeof match === 'function' ? match(facts) : match.test(facts.message);
   };
-  const rule = rules.find(([, ...matches]) => matches.some(holds));
-  return rule && VERDICTS[rule[0]];
+  for (const family of families) {
+    for (const [verdict, ...matches] of family[list] ?? []) if (matches.some(holds)) return VERDICTS[verdict];
+  }
+  return undefined;
 }

@@ -18,7 +18,7 @@ const LONGEST_CHAIN = 10;
 export function findHint(source: unknown): number | undefined {
   for (let left = LONGEST_CHAIN; source && left--;) {
     const [facts] = readFailure(source);
-    const wait = [...facts.headers.map(waitInHeaders), facts.hint, ...facts.headers.map(quotaReset)].find(
+    const wait = [...facts.headers.map(waitInHeaders), facts.hint(), ...facts.headers.map(quotaReset)].find(
       (wait) => wait !== undefined,
     );
     if (wait !== undefined) return Math.min(Math.max(0, Math.round(wait)), LONGEST_WAIT);

@@ -3,6 +3,7 @@ import { parseUrl } from '../values/url';
 
 /** Whether a request for `url` was answered, or failed, somewhere else, as far as can be told. */
 export function endedElsewhere(failure: unknown, url: unknown): boolean {
+  if (!url) return false;
   const target = parseUrl(url as string);
   const reached = parseUrl(
     readText(failure, 'response', 'url') || readText(failure, 'request', 'responseURL'),

@@ -28,7 +28,9 @@ export function statedStatus(message: string): number | undefined {
   const text = message.toLowerCase().replace(/\b(expected|exit\w*( with)?) (http|status)\D*\d+/g, '');
   const number = IDIOMS.map((idiom) => Number(idiom.exec(text)?.[1])).find(Boolean);
   const named = Object.entries(PHRASES).find(
-    ([phrase, status]) => message === phrase || new RegExp(`\\b${status}[ :(-]+${phrase}\\b`).test(message),
+    ([phrase, status]) =>
+      message === phrase ||
+      (message.includes(phrase) && new RegExp(`\\b${status}[ :(-]+${phrase}\\b`).test(message)),
   );
   const status = number ?? named?.[1] ?? 0;
   return status >= 400 && status < 600 ? status : undefined;
