@@ -4,7 +4,7 @@ import { retryAxios } from 'nthchance/axios';
 import OpenAI from 'openai';
 import { inNode } from '../support/node';
 import { json, reply, serve } from '../support/server';
-import { caught, sleep, until } from '../support/time';
+import { caught, sleep, until, useFakeTimers } from '../support/time';
 
 const quick = { delayMultiplier: 1 };
 const JSON_TYPE = { 'content-type': 'application/json' };
@@ -105,18 +105,29 @@ test('a body that comes a little after its headers is waited for', async () => {
   expect(requests).toHaveLength(1);
 });
 
-test.each([{}, { attemptTimeout: 450 }, { deadline: 450 }])(
-  'with %j, a body that stalls does not cost the caller the response, nor its end',
-  async (limit) => {
-    let finish;
-    const { url } = await serve([
-      (response) => (stalled(403)(response), (finish = () => response.end('1}'))),
-    ]);
-    const response = await retryFetch(limit)(url);
-    finish();
-    expect([response.status, await response.json()]).toEqual([403, { error: 1 }]);
-  },
-);
+describe('a body that stalls', () => {
+  useFakeTimers();
+
+  test.each([
+    [{}, 500],
+    [{ attemptTimeout: 300 }, 150],
+    [{ deadline: 300 }, 150],
+  ])('with %j, holds the response back for %i ms, and can still be read', async (limit, held) => {
+    let source;
+    const body = new ReadableStream({
+      start: (controller) => (source = controller).enqueue(Buffer.from('[1')),
+    });
+    const start = Date.now();
+    const send = retryFetch(limit, async () => new Response(body, { status: 403, headers: JSON_TYPE }));
+    const [response, took] = await new Promise<[Response, number]>((resolve, reject) => {
+      send('/').then((response) => resolve([response, Date.now() - start]), reject);
+      void jest.advanceTimersByTimeAsync(1000);
+    });
+    source.enqueue(Buffer.from(']'));
+    source.close();
+    expect([response.status, took, await response.json()]).toEqual([403, held, [1]]);
+  });
+});
 
 test('a body that is cut fails for the caller, as it would without a look', async () => {
   const { url } = await serve([

@@ -10,7 +10,7 @@ import axios from 'axios';
 import got from 'got';
 import { Redis } from 'ioredis';
 import ky from 'ky';
-import { isTransient, retryAfter } from 'nthchance';
+import { isTransient, retryAfter, retryFetch } from 'nthchance';
 import pg from 'pg';
 import { createClient } from 'redis';
 import { freePort } from './support/ports.js';
@@ -151,6 +151,19 @@ for (const [name, retries, expected] of [
   test(`${name}: a refused connection, after ${retries} retries of its own`, async () => {
     const port = await freePort();
     await assertVerdict(clients[name]({ port, url: `http://127.0.0.1:${port}` }, retries), expected);
+  });
+}
+
+for (const [situation, status, body, count] of [
+  ['a secondary rate limit', 403, { message: 'You have exceeded a secondary rate limit.' }, 3],
+  ['a refusal', 403, { message: 'Resource not accessible by integration' }, 1],
+]) {
+  test(`Octokit over retryFetch sends a POST ${count} times for ${situation}, and still reads the error`, async (context) => {
+    const server = await httpWire((request, response) => void sendJson(response, body, status));
+    context.after(server.stop);
+    const request = { fetch: retryFetch({ backoff: 0 }) };
+    await assert.rejects(github('POST /issues', { baseUrl: server.url, request }), { status, ...body });
+    assert.equal(server.sent.length, count);
   });
 }
 

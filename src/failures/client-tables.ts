@@ -43,7 +43,11 @@ export function clientTables(httpFamilies: readonly Family[], others: readonly F
 }
 
 /** Many messages go on to quote the body. */
-const statedError = (status: number, message: string): object => ({ status, message, error: /\{.*/s.exec(message)?.[0] });
+const statedError = (status: number, message: string): object => ({
+  status,
+  message,
+  error: /\{.*/s.exec(message)?.[0],
+});
 
 function clientFactsOf(error: unknown): Facts {
   const facts = factsOf(error, jsonOf(error), statusOf(error) ?? 0, headersOf(error));

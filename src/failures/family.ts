@@ -23,7 +23,11 @@ export interface Family {
   readonly hint?: (facts: Facts) => number | undefined;
 }
 
-export function firstVerdict(families: readonly Family[], list: 'rules' | 'fallbacks', facts: Facts): Diagnosis | undefined {
+export function firstVerdict(
+  families: readonly Family[],
+  list: 'rules' | 'fallbacks',
+  facts: Facts,
+): Diagnosis | undefined {
   const holds = (match: Match): boolean => {
     if (typeof match === 'string') return facts.codes.includes(match);
     return typeof match === 'function' ? match(facts) : match.test(facts.message);
