@@ -200,6 +200,47 @@ test('a tracer that reports through the same retryFetch does not make a request 
   expect(requests.map((request) => request.url)).toEqual(['/log', '/pay']);
 });
 
+describe('another request that an interceptor makes through the same retryFetch', () => {
+  function withToken(url) {
+    const retrying = retryFetch({ ...quick, use: [bulkhead({ limit: 1 })] });
+    globalThis.fetch = async (target, init) => {
+      if (target.endsWith('token')) return original(target, init);
+      const token = await (await retrying(`${url}/token`)).text();
+      return original(target, { ...init, headers: { token } });
+    };
+    return retrying(`${url}/pay`, { method: 'POST' });
+  }
+
+  test('has its own retries', async () => {
+    const { url, requests } = await serve([503, 200]);
+    await withToken(url);
+    expect(requests.map((request) => request.url)).toEqual(['/token', '/token', '/pay']);
+  });
+
+  test('has its own time limit', async () => {
+    const { url } = await serve([() => {}]);
+    const retrying = retryFetch({ retries: 0, attemptTimeout: 200 });
+    let beacon;
+    globalThis.fetch = async (target, init) => {
+      if (target.endsWith('log')) return original(target, init);
+      beacon = caught(retrying(`${url}/log`));
+      return new Response();
+    };
+    await retrying(url);
+    expect((await beacon).name).toBe('TimeoutError');
+  });
+});
+
+test('a request that a wrapper changes on its way back is retried once for each failure', async () => {
+  const { url } = await serve([503, 200]);
+  const onRetry = jest.fn();
+  const retrying = retryFetch({ ...quick, onRetry });
+  globalThis.fetch = (url, init) => sleep(1).then(() => retrying(prefix(url), tag(init)));
+  await fetch(url);
+  await sleep(50);
+  expect(onRetry).toHaveBeenCalledTimes(1);
+});
+
 test('a mock gets an init with nothing added', async () => {
   const retrying = retryFetch();
   globalThis.fetch = jest.fn(async () => new Response());

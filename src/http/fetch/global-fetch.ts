@@ -1,3 +1,4 @@
+import type { Policy } from '../../engine/policy';
 import { isOnStack } from './on-stack';
 import { Sending, type Fetch } from './sending';
 
@@ -5,6 +6,9 @@ import { Sending, type Fetch } from './sending';
 export interface FetchTarget {
   send(input: string | Request, init: RequestInit): Promise<unknown>;
 }
+
+/** Starts a call that retries. */
+type Start = (target: FetchTarget, policy: Policy) => Promise<unknown>;
 
 /** A mock may ask for other URLs in order to answer. One that does so this many levels deep is going in a circle. */
 const DEEPEST = 4;
@@ -25,7 +29,7 @@ let pristine: Fetch | undefined;
  * from a mock that has not answered yet. To give up on it would send a test's request to the network, or send a slow
  * one twice. Such a wrapper needs the fetch to be given.
  */
-export class FetchRouter implements FetchTarget {
+export class FetchRouter {
   readonly #original: Fetch;
   readonly #isGiven: boolean;
   /** Whether it stays with `#original`: that was given, or the retrying fetch has itself been the global one. */
@@ -45,15 +49,25 @@ export class FetchRouter implements FetchTarget {
     });
   }
 
-  /** Answers a call that a replaced global fetch makes for an attempt, which has its retries already. */
-  passOn(...request: Parameters<Fetch>): Promise<unknown> | undefined {
-    const sending = Sending.behind(request[1]);
-    if (!sending) return undefined;
+  /** Makes a call of the retrying fetch. A request that only comes back from an attempt has its retries already. */
+  route(request: Parameters<Fetch>, policy: Policy, start: Start): Promise<unknown> {
     const original = this.#original;
-    const isSame = sending.isOf(...request);
-    if (sending.sender !== this || sending.to === original) return isSame ? original(...request) : undefined;
+    const sending = Sending.behind(request[1]);
+    const isSame = sending?.isOf(...request);
+    if (sending?.sender !== this || sending.to === original) {
+      return isSame ? original(...request) : start(this.#target(), policy);
+    }
     if (!isSame && !sending.isTakenBack && sending.depth < DEEPEST) {
-      return new Sending(this, sending.to, request, sending).result;
+      // Another request, such as for a token, unless it proves to be the first one changed. The attempt that caused it
+      // has passed the plugins, and may hold their last slot.
+      return start(
+        { send: (...given) => new Sending(this, sending.to, given, sending).result },
+        {
+          ...policy,
+          use: [],
+          decider: (run) => (sending.isTakenBack ? { retry: false } : policy.decider(run)),
+        },
+      );
     }
     // A spy of Jest or Vitest may be told at any time to answer by itself.
     if (!isInterceptor(sending.to) && !('mock' in sending.to)) this.#wrappers.add(sending.to);
@@ -61,18 +75,12 @@ export class FetchRouter implements FetchTarget {
   }
 
   /** To be asked as a call begins, while its caller is on the stack. */
-  target(): FetchTarget {
+  #target(): FetchTarget {
     const original = this.#original;
     const current = this.#current();
-    const early = this.#early ?? original;
-    const isCaller = (fn: Fetch): boolean => fn !== original && !isInterceptor(fn) && isOnStack(fn);
-    return current !== original && (isCaller(current) || isCaller(early))
-      ? { send: (...request) => this.#sendTo(original, request) }
-      : this;
-  }
-
-  send(...request: Parameters<Fetch>): Promise<unknown> {
-    return this.#sendTo(this.#current(), request);
+    const isCaller = (fn = original): boolean => fn !== original && !isInterceptor(fn) && isOnStack(fn);
+    const isWrapped = current !== original && (isCaller(current) || isCaller(this.#early));
+    return { send: (...request) => this.#sendTo(isWrapped ? original : this.#current(), request) };
   }
 
   #current(): Fetch {

@@ -42,14 +42,16 @@ export function retryFetch<Fetch extends AnyFetch | undefined = typeof fetch>(
   const settings = resolveHttp<BodyOptions>(rules, ([url]) => String(url), options);
 
   function call(args: unknown[], outerSignal?: AbortSignal): Promise<unknown> {
-    const [input, init] = args as [string | URL | Request, RequestInit | undefined];
+    const request = args as Parameters<typeof readRequest>;
     try {
-      return (
-        router.passOn(input, init) ??
-        startExchange(
-          settings,
-          fetchExchange(readRequest(input, init), outerSignal, router.target(), settings.options),
-        ).result
+      return router.route(
+        request,
+        settings.policy,
+        (target, policy) =>
+          startExchange(
+            { ...settings, policy },
+            fetchExchange(readRequest(...request), outerSignal, target, settings.options),
+          ).result,
       );
     } catch (error) {
       return Promise.reject(error);
