@@ -47,6 +47,18 @@ export const notNull = <T>(fn: () => Promise<T>): Promise<T> => retry(fn, { fall
 // @ts-expect-error: another type
 export const mixed = <T, U>(fn: () => Promise<T>, d: U) => retry(fn, { fallback: () => d });
 
+// The result may be named, or come from where it is used.
+declare function getJson<Value>(url: string): Promise<Value>;
+typeOf(retry<User>(() => fetchUser(1), { retries: 1 })).is<Promise<User>>();
+typeOf(retry<User | null>(() => fetchUser(1), { fallback: () => null })).is<Promise<User | null>>();
+export const fromContext: Promise<User> = retry(() => getJson('/'));
+export const narrow: Promise<{ kind: 'a' }> = retry(async () => ({ kind: 'a' }));
+export const nothing: Promise<void> = retry(() => new Promise((resolve) => resolve()));
+export const awaited = <T>(fn: () => Promise<T>): Promise<Awaited<T>> => retry(fn);
+export const same = <Args extends unknown[], T>(
+  fn: (...args: Args) => T,
+): ((...args: Args) => Promise<Awaited<T>>) => nthchance(fn).with();
+
 // Type parameters that depend on each other pass through.
 declare function pick<T, K extends keyof T>(from: T, key: K): Promise<T[K]>;
 declare function pickAll<T, K extends keyof T>(from: T, ...keys: K[]): Promise<Pick<T, K>>;

@@ -54,8 +54,8 @@ export class NthChance<Args extends unknown[] = unknown[], Result = unknown, Thi
     signalOrRunOptions?: SecondArgument<Args, Result, Fallback>,
   ): WithSignatures<
     Fn,
-    NthChanceFunction<Args, Result | NothingIn<Fallback>, This>,
-    IfFits<Fallback, Result, never, NothingIn<Fallback>>
+    NthChanceFunction<Args, Result | NoInfer<NothingIn<Fallback>>, This>,
+    IfFits<Fallback, Result, never, NoInfer<NothingIn<Fallback>>>
   >;
   with(optionsOrDecider?: object, signalOrRunOptions?: object | null): unknown {
     const [policy] = resolvePolicy(this.#name, optionsOrDecider, signalOrRunOptions);

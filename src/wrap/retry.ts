@@ -11,10 +11,10 @@ import { abortableTaskOf } from './task';
  * @example await retry(({ signal }) => ping(signal), { retries: 5 });
  */
 export function retry<Result, Fallback = never>(
-  fn: (attempt: Attempt) => Result,
+  fn: (attempt: Attempt) => Result | PromiseLike<NoInfer<Result>>,
   optionsOrDecider?: FirstArgument<[], NoInfer<Awaited<Result>>, Fallback>,
   signalOrRunOptions?: SecondArgument<[], NoInfer<Awaited<Result>>, Fallback>,
-): Promise<Awaited<Result> | NothingIn<Fallback>>;
+): Promise<Awaited<Result> | NoInfer<NothingIn<Fallback>>>;
 export async function retry(
   fn: (attempt: Attempt) => unknown,
   optionsOrDecider?: object,
