@@ -32,6 +32,13 @@ const forms: ((a: string, b: string) => string)[] = [
   (a, b) => `password: \u001b[32m'${a} ${b}'\u001b[39m`,
   (a, b) => `token: 'a ${a} ${b}'`,
   (a, b) => `credentials: { a: { b: '${a}' }, c: '${b}' }`,
+  (a) => `DB_PASSWORD_PROD=${a}`,
+  (a) => `SECRET_KEY_BASE: ${a}`,
+  (a) => `"newPassword2":"${a}"`,
+  (a) => `TOKEN_VALUE=${a}`,
+  (a) => `{"name":"API_KEY_2","value":"${a}"}`,
+  (a) => `{"tokens":{"access":"${a}"}}`,
+  (a) => `app:${a}@tcp(db:3306)/main`,
   (a) => `user[password]=${a}`,
   (a) => `AWS_SECRET_ACCESS_KEY=${a}`,
   (a, b) => `IDENTIFIED BY '${a}'' ${b}'`,
@@ -64,6 +71,7 @@ const urlForms: typeof forms = [
 const escapes: ((text: string) => string)[] = [
   (text) => JSON.stringify({ message: text }),
   (text) => encodeURIComponent(text),
+  (text) => new URLSearchParams({ text }).toString(),
   (text) => text.replaceAll('&', '&amp;').replaceAll('"', '&quot;').replaceAll("'", '&#39;'),
   (text) => JSON.stringify(text).replaceAll('/', '\\/').replaceAll('=', '\\u003d'),
 ];

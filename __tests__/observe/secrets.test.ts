@@ -174,6 +174,15 @@ test.each([
   'Command failed: mkdir -p /srv/app && git push -u origin main',
   'task-0123456789abcdefgh is 100% done',
   String.raw`ENOENT: open 'C:\new\table.txt'`,
+  'Unexpected token: [ at line 3, expected an object',
+  'option --token is required',
+  'docker run -u 1000:1000 app',
+  'mysql -P 3306 shop && mkdir -p /a/b',
+  'Failed to fetch secret: AccessDeniedException',
+  'Failed to check authorization: upstream timed out after 5s',
+  'GET https://registry.test/@scope/name failed',
+  `Access denied for user 'app'@'db' (using password: YES)`,
+  '{"token":null,"hasPassword":false,"max_tokens":100,"token_type":"mac"}',
   'https://a.test:8080 refused mail to a@b.test',
 ])('%s has no secret, and is shown as it is', async (message) => {
   expect(await textOf(message)).toBe(message);
@@ -186,9 +195,15 @@ test.each([
   ['pwd=abc is hidden', 'hidden', 'pwd=[hidden] is [hidden]'],
   [String.raw`bad "one \"two\" three"`, 'one "two" three', 'bad "[hidden]"'],
   ['no /users/zo%C3%AB%20doe here', 'zoë doe', 'no /users/[hidden] here'],
+  ['sent p=one+two%21 twice', 'one two!', 'sent p=[hidden] twice'],
   ['bad key abc123', '{"url":"https://a.test","id":"abc123"}', 'bad key [hidden]'],
 ])('%s, with the argument %j, is shown as %s', async (message, argument, expected) => {
   expect(await textOf(message, argument)).toBe(expected);
+});
+
+test('many numbers or small rows in the arguments do not hide the message', async () => {
+  const rows = Array.from({ length: 7000 }, (_, id) => ({ id, name: `row ${id}` }));
+  expect(await textOf('model overloaded', Array(30_000).fill(0.5), rows)).toBe('model overloaded');
 });
 
 test('a secret that has the status in it is still recognised', async () => {
@@ -231,7 +246,7 @@ test('includeArgs shows the start of arguments of any size', async () => {
 test.each([
   ['https://user:hunter22@api.internal.example/a'],
   [{ host: 'api.internal.example' }],
-  [Array(100_000).fill({}), 'api.internal.example'],
+  [Array(300_000).fill({}), 'api.internal.example'],
 ])('the host that could not be reached is shown (%#)', async (...args) => {
   expect(await textOf('getaddrinfo ENOTFOUND api.internal.example', ...args)).toBe(
     'getaddrinfo ENOTFOUND api.internal.example',
@@ -239,7 +254,7 @@ test.each([
 });
 
 test('arguments that are too large to search hide the message, but not the status or the code', async () => {
-  const rows = Array(100_000).fill('row');
+  const rows = Array(300_000).fill('row');
   const call = nthchance(
     throwing(Object.assign(new TypeError('two words'), { status: 503, code: 'ERR_BAD_RESPONSE' })),
   ).with({ retries: 0 });

@@ -6,6 +6,9 @@ const { raw } = String;
 const PASSWORD = '(?:pass(?:word|wd|phrase)?|pwd)';
 const SECRET = '(?:secret|token|key|credentials?|signature|sig|cookies?|auth|session(?:_?id)?)';
 
+/** These say enough to count at the start of a longer name too: `DB_PASSWORD_PROD`, `SECRET_KEY_BASE`, `token2`. */
+const WITH_SUFFIX = raw`(?:(?:passw(?:or)?d|secret|api[_-]?key)[\w-]{1,30}|token_?(?:\d+|value))`;
+
 const QUOTE = '["\'`]';
 /** With backslashes or doubled quotes inside. One that is never closed runs to the end. */
 const QUOTED = ['"', "'", '`'].map((quote) => raw`(?:${quote}(?:\\[^]?|[^\\${quote}])*${quote}?)+`).join('|');
@@ -22,10 +25,18 @@ const SCHEMES = '(?:basic|bearer|digest|token|bot|apikey|negotiate|ntlm|oauth|aw
 const AUTHORIZATION = `authorization(?:${EQUALS}|${COLON}|${COMMA})`;
 const PARAMETERS = raw`(?:[\w-]+=(?:"[^"]*"|[^\s,"]+), *)*(?:[\w-]+="[^"]*"|[^\s"']+)`;
 
+/** Values that only say whether there is a credential, as in MySQL's "(using password: YES)". */
+const NO_VALUE = raw`(?:YES|NO|true|false|null|undefined)(?:[\s,)}]|$)`;
+/** What follows a flag in a complaint about it. */
+const COMPLAINT = '(?:is|was|must|cannot|needs|requires|option|flag|and|or) ';
+
 /** What announces a credential, and the credential that follows it. */
 type Rule = readonly [label: RegExp, value: RegExp];
 
-const rule = (label: string, value: string): Rule => [new RegExp(label, 'gi'), new RegExp(value, 'y')];
+const rule = (label: string, value: string, flags = 'gi'): Rule => [
+  new RegExp(label, flags),
+  new RegExp(value, 'y'),
+];
 const quotedOr = (bare: string): string => `${QUOTED}|${bare}`;
 
 /** A token after its scheme. Not a plain word, as in "Basic usage". */
@@ -39,18 +50,29 @@ const RULES: Rule[] = [
   rule(raw`${AUTHORIZATION}${SCHEMES} +`, quotedOr(PARAMETERS)),
   rule(raw`${AUTHORIZATION}"${SCHEMES} +`, raw`(?:\\.|="|"(?=, *[\w-]+=)|[^"])+`),
   rule(raw`${AUTHORIZATION}['\x60]${SCHEMES} +`, raw`[^'\x60]+`),
-  rule(raw`${AUTHORIZATION}(?![\s>]|${QUOTE}?${SCHEMES} )`, quotedOr(raw`(?:[\w-]+ +)?${PARAMETERS}`)),
+  rule(
+    raw`${AUTHORIZATION}(?![\s>]|${QUOTE}?${SCHEMES} )`,
+    quotedOr(raw`(?![a-z]{1,15} [a-z]{1,15}(?:[\s,]|$))(?:[\w-]+ +)?${PARAMETERS}`),
+  ),
   // Cookies run to the end of the line: there may be several, with spaces and commas in their dates.
   rule(`cookies?(?:${EQUALS}|${COLON})`, raw`[^\s="'[{]+=.*`),
   rule(`(?:cookie|api-key|-token)${COMMA}`, QUOTED),
   // In a connection string, a password runs to the semicolon and may have spaces.
   rule(PASSWORD + EQUALS, quotedOr(raw`[^;\n]{1,200}(?=;)(?:;(?![\w ]+=)[^\s;]+)*|\S+`)),
-  rule(PASSWORD + COLON, quotedOr(raw`\S*[^\s,;]`)),
-  rule(raw`${SECRET}(?:${EQUALS}|${QUOTE}\s*:\s*)`, quotedOr(raw`[^\s,;&]+`)),
+  rule(PASSWORD + COLON, quotedOr(raw`(?!${NO_VALUE})\S*[^\s,;]`)),
+  rule(
+    raw`(?:${SECRET}|${WITH_SUFFIX})(?:${EQUALS}|${QUOTE}\s*:\s*)`,
+    quotedOr(raw`(?!${NO_VALUE})[^\s,;&]+`),
+  ),
+  rule(raw`tokens${COLON}`, '[[{]'),
+  // A list of settings, as in Kubernetes and ECS
+  rule(raw`(?:${PASSWORD}|${SECRET}|${WITH_SUFFIX})${QUOTE}\s*,\s*${QUOTE}?value${COLON}`, QUOTED),
+  // A connection string of Go's MySQL driver
+  rule(raw`\w:(?=[^\s@]+@(?:tcp|unix)\()`, '[^@]+'),
   // After a bare colon, only what does not read as prose: "invalid token: expired" and "Unexpected token: '<'" stay.
   rule(
-    raw`${SECRET}[ \t]*:[ \t]*`,
-    raw`(?!${QUOTE}.${QUOTE})(?:${QUOTED})|(?=[[{]\s|[^\s,;]{6})(?![a-z]{1,15}(?:[\s,;]|\.?$|\.\s))[^\s,;]+`,
+    raw`(?:${SECRET}|${WITH_SUFFIX})[ \t]*:[ \t]*`,
+    raw`(?!${QUOTE}.${QUOTE})(?:${QUOTED})|(?=[[{]\s+(?:[[{"']|\w+:)|[^\s,;]{6})(?!(?:[a-z]{1,15}|[A-Z][A-Za-z]+(?:Error|Exception):?)(?:[\s,;]|\.?$|\.\s))[^\s,;]+`,
   ),
   // SQL, XML and PEM
   rule(raw`(?:password|secret|api[ _-]?key|identified(?: with \w+)? by) +`, QUOTED),
@@ -62,18 +84,23 @@ const RULES: Rule[] = [
   // Command lines. What a short flag means depends on the command.
   rule(
     raw`(?<![a-z\d-])--?[\w-]{0,40}(?:${PASSWORD}|${SECRET})${AFTER_FLAG}`,
-    `(?!--)(?:${quotedOr(SHELL_WORD)})`,
+    `(?!--|${COMPLAINT})(?:${quotedOr(SHELL_WORD)})`,
   ),
   rule(
     raw`(?<![\w-])(?:-u${AFTER_FLAG}?|--(?:proxy-)?user(?:=|${AFTER_FLAG}))`,
-    raw`(?=${QUOTE}[^"'\n]*:|[^\s"']*:)(?:${quotedOr(SHELL_WORD)})`,
+    raw`(?!\d+:\d+(?:\s|$))(?=${QUOTE}[^"'\n]*:|[^\s"']*:)(?:${quotedOr(SHELL_WORD)})`,
   ),
   ...[
-    ['p', 'mysql|mariadb|mongo|sshpass|sqlcmd|login'],
+    ['p', 'mysql|mariadb|mongo|sshpass|login'],
+    ['P', 'sqlcmd'],
     ['a', 'redis-cli|valkey-cli'],
     ['b', 'curl'],
   ].map(([flag, commands]) =>
-    rule(raw`(?<![\w-])-${flag}(?<=(?:${commands}).*)${AFTER_FLAG}?`, `(?!-)(?:${quotedOr(SHELL_WORD)})`),
+    rule(
+      raw`(?<![\w-])-${flag}(?<=(?:${commands})(?:(?! && | \|\|? ).)*)${AFTER_FLAG}?`,
+      `(?!-)(?:${quotedOr(SHELL_WORD)})`,
+      'g',
+    ),
   ),
 ];
 

@@ -18,6 +18,8 @@ const ESCAPINGS: Escaping[] = [
   ],
   // URLs
   [/%[0-7][\da-f]|(?:%[89a-f][\da-f]){2,}/gi, (escape) => new URLSearchParams(`text=${escape}`).get('text')!],
+  // Forms
+  [/\+/g, () => ' '],
   // HTML
   [
     /&(?:quot|apos|amp|lt|gt|#\d{2,3}|#x[\da-fA-F]{2});/g,

@@ -7,7 +7,8 @@ import { valuesIn } from '../values/values-in';
 export const SHORTEST = 6;
 
 /** Searching more than this would hold up the event loop, so the whole message is hidden in its place. */
-const MOST_VALUES = 20_000;
+const MOST_STRINGS_AND_OBJECTS = 20_000;
+const MOST_VALUES = 200_000;
 const MOST_CHARACTERS = 4_000_000;
 
 /** Lists of arguments that have proved too large, so that each line of a log need not find that out again. */
@@ -30,6 +31,7 @@ function collectStrings(roots: object[]): string[] | undefined {
     for (const value of membersToSearch(object)) {
       if (typeof value === 'string') characters += value.length;
       if (++values > MOST_VALUES || characters > MOST_CHARACTERS) return undefined;
+      if (strings.size + objects.size > MOST_STRINGS_AND_OBJECTS) return undefined;
       if (typeof value === 'string' && value.length >= SHORTEST) strings.add(value);
       else if (typeof value === 'object' && value) objects.add(value);
     }

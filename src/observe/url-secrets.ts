@@ -8,6 +8,9 @@ const IN_QUOTES = /(?<=(["'])[\w+.:-]{1,30}:\/\/)(?:(?!\1)\S)*?(?=\\*\1(?:[\s,;)
 /** A password that should have been escaped, and has a space in it. A number there is a port. */
 const SPACED_CREDENTIALS = /[\w.-]*:(?!\d+\b)[^\n/@]{1,100}(?=@)/y;
 
+/** A URL that starts so has no credentials, and an "@" in it is a part of its path, as in `/@scope/name`. */
+const HOST_AND_PATH = /^(?:[\w-]+(?:\.[\w-]+)+|localhost)(?::\d+)?\//;
+
 /** Finds the credentials, queries and fragments of URLs, and the queries of paths. */
 export function findUrlSecrets(text: string): Span[] {
   const urls = spansOf(text, /:\/\//g).map(({ end: start }) => {
@@ -23,7 +26,7 @@ export function findUrlSecrets(text: string): Span[] {
 /** `start` is after the scheme. */
 function secretsOf(text: string, { start, end }: Span): Span[] {
   const url = text.slice(start, end);
-  const at = url.lastIndexOf('@');
+  const at = HOST_AND_PATH.test(url) ? -1 : url.lastIndexOf('@');
   const query = url.search(/[?#]|&[\w.%[\]-]+=/);
   // An "@" after the "?" is in the query, or the "?" is in a password. Either way, hide it all.
   if (query >= 0 && at > query) return [{ start, end }];
