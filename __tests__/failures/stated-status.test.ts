@@ -1,5 +1,8 @@
+import assert from 'node:assert';
+import { execFileSync } from 'node:child_process';
 import nthchance, { circuitBreaker, isTransient, retryAfter, transient } from 'nthchance';
 import { json, serve } from '../support/server';
+import { caught } from '../support/time';
 import { errorWith, throwing } from '../support/work';
 
 const verdicts = (error) => [isTransient(error), isTransient(error, { idempotent: false })];
@@ -58,6 +61,11 @@ test.each([
   'GitHub API returned %d',
   'The server responded with %d.',
   'Failed to fetch: %d',
+  'Failed to fetch the user: %d',
+  'GET https://example.com:443/users -> %d',
+  "Couldn't load 'a': HTTP %d, it's over",
+  '%d {"message":"upstream gave HTTP 500"}',
+  'HTTP %d: upstream gave HTTP 500',
   'Token refresh failed: %d',
   'The upload failed with %d: no luck',
   '%d status code (no body)',
@@ -83,6 +91,12 @@ test.each([
   'Failed to fetch user %d',
   'Failed to load order: %d',
   'Tests failed: %d',
+  'Validation failed: title "HTTP %d explained" already exists',
+  'Invalid status code: %d is not allowed here',
+  'Worker crashed while rendering the HTTP %d page',
+  'Could not save (422): upstream returned status code %d',
+  'GET /a failed: 409 HTTP %d',
+  'Bad order: {"note":"HTTP %d"}',
   'Order %d status is unknown',
   '%d responses were lost',
   'The import failed: %d rows are bad',
@@ -130,7 +144,16 @@ test.each([
   expect(verdicts(new Error(message))).toEqual(expected);
 });
 
-test('so is a hint in that body', () => {
+test.each([
+  ['a child process', () => execFileSync(process.execPath, ['-e', 'throw "HTTP 503"'], { stdio: 'pipe' })],
+  ['a parser', () => JSON.parse('HTTP 503')],
+  ['an assertion', () => assert.equal(1, 2, 'must survive HTTP 503')],
+])('the message of %s states nothing', async (_, fail) => {
+  const error = await caught(Promise.resolve().then(fail));
+  expect([error.message.includes('HTTP 503'), isTransient(error)]).toEqual([true, false]);
+});
+
+test('a hint is read from the body that a message quotes', () => {
   expect(retryAfter(new Error('HTTP 429: {"error":{"details":[{"retryDelay":"7s"}]}}'))).toBe(7000);
 });
 

@@ -132,3 +132,28 @@ test('streamed responses that are thrown away are closed, and the last stays rea
   controller.abort();
   expect(axios.isCancel(await reading)).toBe(true);
 });
+
+test("the fetch adapter still uses a fetch of the user's, and an error's config holds that one", async () => {
+  const { api } = await setUp([429]);
+  const env = { fetch: jest.fn(fetch) };
+  const { config } = await caught(api.post('/', 'order', { adapter: 'fetch', env }));
+  expect([env.fetch.mock.calls.length, config.env.fetch]).toEqual([3, env.fetch]);
+});
+
+test.each([
+  ['/orders?a=1', 3],
+  ['/receipt', 1],
+])(
+  'where an XMLHttpRequest to /orders?a=1 ends at %s with a 429, a POST is sent %i times',
+  async (path, count) => {
+    const { api, url } = await setUp([200]);
+    const adapter = jest.fn(async (config) => {
+      throw new axios.AxiosError('no', '', config, { responseURL: url + path }, {
+        status: 429,
+        headers: {},
+      } as never);
+    });
+    await caught(api.post('/orders', 'order', { adapter, params: { a: 1 } }));
+    expect(adapter).toHaveBeenCalledTimes(count);
+  },
+);

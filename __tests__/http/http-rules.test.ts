@@ -2,7 +2,7 @@ import { Readable } from 'node:stream';
 import axios from 'axios';
 import { historyOf, httpDecider, retryFetch } from 'nthchance';
 import { retryAxios } from 'nthchance/axios';
-import { closedPort, drop, reply, reset, serve, stall } from '../support/server';
+import { closedPort, drop, json, reply, reset, serve, stall } from '../support/server';
 import { caught, sleep, until } from '../support/time';
 import { delaysOf } from '../support/work';
 
@@ -124,14 +124,20 @@ describe.each(Object.entries(clients))('%s', (name, { make, text, rewrite }) => 
     expect((await send(url, post)).status).toBe(200);
   });
 
-  // axios's fetch adapter keeps no sign of a redirect.
-  if (name !== 'axios over fetch') {
-    test.each(['a refusal', 'a 429'])('a POST that was redirected into %s is not sent again', async (end) => {
-      const next = end === 'a 429' ? await serve([429]) : await closedPort();
-      const { url, requests } = await serve([reply(303, { location: next.url })]);
-      expect([reasonOf(await send(url, post)), requests.length]).toEqual(['not-retryable', 1]);
-    });
-  }
+  test.each(['a refusal', 'a 429'])('a POST that was redirected into %s is not sent again', async (end) => {
+    const next = end === 'a 429' ? await serve([429]) : await closedPort();
+    const { url, requests } = await serve([reply(303, { location: next.url })]);
+    expect([reasonOf(await send(url, post)), requests.length]).toEqual(['not-retryable', 1]);
+  });
+
+  test.each([429, json({ message: 'secondary rate limit' }, 403)])(
+    'nor is one that was redirected to its own URL, and met a rate limit there (%#)',
+    async (step) => {
+      const { url, requests } = await serve([reply(303, { location: '/' }), step]);
+      await send(url, post);
+      expect(requests.map(({ method }) => method)).toEqual(['POST', 'GET']);
+    },
+  );
 
   test('retryOnResult adds to the rules for statuses', async () => {
     const { url } = await serve([202, 503, 200]);

@@ -26,7 +26,7 @@ export function clientTables(httpFamilies: readonly Family[], others: readonly F
       const families = (own.status < 400 ? all : httpFamilies).filter(owns);
       const wrapped = all.filter((family) => family.wraps && owns(family)).flatMap((family) => family.wraps!);
       const cause = [own.cause, ...wrapped.map((path) => read(error, ...path))].find(isObject);
-      const status = own.status < 400 && statedStatus(own.message);
+      const status = own.status < 400 && statedStatus(error, own.message);
       const facts: Facts = {
         ...own,
         cause,

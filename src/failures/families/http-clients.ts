@@ -21,7 +21,7 @@ const REDIRECTS = [
   ['response', 'redirects', 'length'], // superagent
 ];
 
-/** What axios, got, superagent and tRPC add to the errors of the network beneath them. */
+/** What axios, got and superagent add to the errors of the network beneath them. */
 export const httpClients: Family = {
   rules: [
     ['cancelled', 'CanceledError', 'CancelError', 'ERR_CANCELED', 'ERR_ABORTED', 'AbortReadError'],
@@ -39,8 +39,6 @@ export const httpClients: Family = {
   fallbacks: [
     // axios in a browser
     ['passing', ({ codes, cause }) => codes.includes('ERR_NETWORK') && !cause],
-    // tRPC keeps no status of a response that is no JSON. That is most often a gateway's page.
-    ['passing', ({ name, cause }) => name === 'TRPCClientError' && read(cause, 'name') === 'SyntaxError'],
   ],
   sentBefore: ({ error }) =>
     [...RETRIES, ...REDIRECTS].some((path) => read(error, ...path)) ||

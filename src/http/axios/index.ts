@@ -19,6 +19,7 @@ import { startExchange } from '../exchange';
 import { httpRulesWith, resolveHttp, type HttpOptions, type HttpSettings } from '../options';
 import { isOneShot, snapshotBody } from '../request-body';
 import { KEY_HEADER } from '../rules';
+import { markRedirect, watchingRedirects } from './redirects';
 
 /** A request as records and deciders see it: after the request interceptors and transforms. */
 export type AxiosArgs = [config: InternalAxiosRequestConfig];
@@ -48,7 +49,7 @@ const RETRYING = Symbol.for('nthchance.axios.retrying');
  * an attempt ends at the headers. Once a call is over, the errors of its earlier attempts lose their `request`.
  *
  * It is a request interceptor: `interceptors.request.clear()` removes it, and one that sets `config.adapter` after it
- * bypasses it. axios's fetch adapter hides redirects, so there a POST that was redirected to a 429 is sent again.
+ * bypasses it. XMLHttpRequest hides a redirect to the same URL, so there a POST whose receipt gets a 429 is sent again.
  * @example retryAxios(api, { retries: 4 });
  */
 export function retryAxios(
@@ -160,13 +161,17 @@ async function send(
     ...request,
     headers: new axios.AxiosHeaders(request.headers),
     signal,
+    env: watchingRedirects(request.env),
   } as InternalAxiosRequestConfig;
   if (key && !keyOf(config)) config.headers.set(KEY_HEADER, key, true);
   try {
     return await adapterFor(config)(config);
+  } catch (error) {
+    markRedirect(error, config);
+    throw error;
   } finally {
-    // Users send `error.config` again, so it must hold their signal and not the attempt's.
-    Object.assign(config, { signal: call.signal });
+    // Users send `error.config` again, so it must hold what they gave and not the attempt's.
+    Object.assign(config, { signal: call.signal, env: request.env });
   }
 }
 
