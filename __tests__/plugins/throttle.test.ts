@@ -73,7 +73,7 @@ test('an attempt that could never fit is refused at once, and so is one beyond t
   ]);
 });
 
-test('a hint pauses all, a longer one extends the pause, and they come back paced, past totalTimeout', async () => {
+test('a hint pauses all, a longer one extends the pause, and they come back in order, past totalTimeout', async () => {
   const { call, starts } = setUp();
   const slowly = (work) => () => sleep(100).then(work);
   const results = [call('a', once(limited(40_000))), call('b', once(slowly(limited(60_000))))];
@@ -81,7 +81,7 @@ test('a hint pauses all, a longer one extends the pause, and they come back pace
   results.push(...times(5, (index) => call(index)));
   expect(await finish(Promise.all(results))).toEqual({ value: ['ok', 'ok', 0, 1, 2, 3, 4] });
   expect(starts.slice(2).map(([label]) => label)).toEqual(['a', 'b', 0, 1, 2, 3, 4]);
-  expect([starts[2][1], starts.at(-1)[1] > 60_100]).toEqual([60_100, true]);
+  expect(starts[2][1]).toBe(60_100);
   expect(explain(call)).toMatch(/held.*\n +1 +1\.0 min/);
 });
 
@@ -98,19 +98,20 @@ test("a delayHint of the user's own pauses all too, unless it is for a result", 
   );
   watch(call('failed', once(throwing('busy'))));
   await finish(call('later'));
-  expect(starts.slice(0, 3)).toEqual([
-    ['polled', 0],
-    ['failed', 0],
-    ['failed', 5000],
-  ]);
+  expect(Object.fromEntries(starts.slice(0, 2))).toEqual({ polled: 0, failed: 0 });
+  expect(Object.fromEntries(starts.slice(2))).toEqual({ polled: 5000, failed: 5000, later: 5000 });
 });
 
-test('a hint beyond patience refuses calls with the wait, and a probe can end it', async () => {
+test('a hint beyond patience refuses calls with the wait, and is obeyed for an hour at most', async () => {
   const { call, starts } = setUp({ patience: 5000 });
-  await caught(call('a', limited(3_600_000)));
+  await caught(call('a', limited(9e9)));
   await advance(1000);
-  expect(await caught(call('b'))).toMatchObject({ name: 'ThrottledError', wait: 3_599_000 });
-  await advance(4001);
+  expect(await caught(call('b'))).toMatchObject({
+    name: 'ThrottledError',
+    wait: 3_599_000,
+    cause: { status: 429 },
+  });
+  await advance(3_599_000);
   expect([await call('probe'), await finish(call('after')), starts.length]).toEqual([
     'probe',
     { value: 'after' },
@@ -123,9 +124,9 @@ test('when nothing has been served for `patience`, calls are refused and probes 
   const results = times(100, (index) => watch(call(index, () => sleep(5).then(down))));
   await advance(9999);
   expect(limiter.queued).toBeGreaterThan(60);
-  await advance(1);
-  expect([limiter.queued, results[99].error.name, jest.getTimerCount()]).toEqual([0, 'ThrottledError', 0]);
-  await advance(2000);
+  await advance(10);
+  expect([limiter.queued, results[40].error.name, jest.getTimerCount()]).toEqual([0, 'ThrottledError', 0]);
+  await advance(5000);
   const before = starts.length;
   await finish(Promise.allSettled(times(10, (index) => call(index, () => sleep(5).then(down)))));
   expect(starts.length - before).toBe(1);
@@ -276,7 +277,7 @@ test('in any sequence, the rate and hints hold, nothing starves or hangs, and no
       async function work({ number, signal }, { cost, steps }) {
         if (performance.now() < pausedUntil - 1) faults.push('started within a pause');
         starts.push([performance.now(), cost]);
-        const { takes, ends, hint } = steps[number - 1];
+        const { takes, ends, hint } = steps[Math.min(number, 3) - 1];
         await sleep(takes);
         if (ends === 'ok') return;
         if (ends !== 404 && hint <= 5000 && !signal.aborted) {

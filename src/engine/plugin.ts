@@ -79,6 +79,11 @@ export interface Plugin {
    */
   takeHint?(run: PluginRun, ms: number): boolean;
   /**
+   * Asked by the default decider where no `retries` was given: how many of the run's attempts failed only because the other
+   * side had no room. Those spend no retry, and do not lengthen the backoff.
+   */
+  excusedAttempts?(run: PluginRun): number;
+  /**
    * For how many milliseconds from now it expects to hold the run's next attempt, or still the one that it is holding.
    * `undefined` if it cannot tell.
    */

@@ -1,6 +1,6 @@
 import { stop, type Decider, type DeciderOutcome } from '../engine/decisions';
 import { Execution } from '../engine/execution';
-import type { PluginRun } from '../engine/plugin';
+import type { Plugin, PluginRun } from '../engine/plugin';
 import { contentOf } from '../engine/records';
 import { snapshotOf, type Run } from '../engine/run';
 import { reasonToStop } from '../failures/permanent';
@@ -34,7 +34,7 @@ export function backoffDecider<Args extends unknown[] = unknown[], Result = unkn
 
 /** `backoffDecider` for options that have been checked. */
 export function buildDecider({
-  retries = 2,
+  retries,
   delayMultiplier = 1000,
   maxDelay = 10_000,
   maxDelayVariation = 0,
@@ -68,9 +68,14 @@ export function buildDecider({
     const { last } = run;
     if (!wanted) return 'error' in last ? stop('not-retryable') : SETTLE;
     if (!retryNested && isNestedFailure(last.error, run as Execution)) return stop('nested');
-    const allowed = typeof retries === 'number' ? retries : retries(run);
+    const allowed = typeof retries === 'function' ? retries(run) : (retries ?? 2);
     check('the result of "retries"', allowed, aDuration);
-    const [attempts, spent] = streakOf(run, resetAfter);
+    const [streak, spent] = streakOf(run, resetAfter);
+    const excused =
+      retries === undefined
+        ? holdersOf(run).map((plugin) => plugin.excusedAttempts?.(run as PluginRun) ?? 0)
+        : [];
+    const attempts = Math.max(1, streak - Math.max(0, ...excused));
     if (attempts > allowed) return stop('retries-exhausted');
     const delay = Math.ceil(nextDelay(run, attempts));
     if (spent + delay > (totalTimeout ?? defaultTotalTimeout(run)) || delay >= run.remaining) {
@@ -103,12 +108,12 @@ function defaultTotalTimeout({ policy }: Partial<PluginRun>): number {
   return policy && policy.attemptTimeout < Infinity ? Math.max(30_000, 3 * policy.attemptTimeout) : 30_000;
 }
 
-/** Whether a plugin waits out the hint. None is asked where the wait leaves this process, as its hold would not. */
-function isHeldFor(hint: number, run: Run & Partial<PluginRun>): boolean {
-  const use = run.policy?.use ?? [];
-  return (
-    hint < run.remaining &&
-    use.every((plugin) => !plugin.takeWait) &&
-    use.some((plugin) => plugin.takeHint?.(run as PluginRun, hint))
-  );
+/** The plugins that may hold the next attempt. There is none where the wait leaves this process, as a hold would not. */
+function holdersOf({ policy }: Partial<PluginRun>): readonly Plugin[] {
+  return policy && !policy.use.some((plugin) => plugin.takeWait) ? policy.use : [];
+}
+
+/** Whether a plugin waits out the hint. */
+function isHeldFor(hint: number, run: Run): boolean {
+  return hint < run.remaining && holdersOf(run).some((plugin) => plugin.takeHint?.(run as PluginRun, hint));
 }

@@ -1,6 +1,6 @@
 import type { Clock } from '../../engine/clock';
 
-/** The one timer of a throttle. */
+/** A timer that is set again and again. */
 export class Alarm {
   readonly #clock: Clock;
   readonly #callback: () => void;
@@ -17,7 +17,9 @@ export class Alarm {
    */
   set(due: number, now: number, isWait: boolean, unref: boolean): void {
     const pending = this.#pending;
-    if (pending && pending.due <= due && pending.unref === unref && pending.isWait === isWait) return;
+    // One that is overdue may have ended with the request that set it, in workerd.
+    const isSound = pending && pending.due >= now && pending.due <= due;
+    if (isSound && pending.unref === unref && pending.isWait === isWait) return;
     this.clear();
     const ring = (): void => {
       this.#pending = undefined;

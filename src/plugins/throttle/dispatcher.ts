@@ -1,130 +1,209 @@
 import { toMilliseconds, type Clock } from '../../engine/clock';
+import type { PluginRun } from '../../engine/plugin';
 import { lastErrorOf, ThrottledError } from '../refusals';
 import { Alarm } from './alarm';
-import { Gate, type Opening, type Ticket } from './gate';
-import { Line, type Held } from './line';
+import type { Ceiling } from './ceiling';
+import type { Gate } from './gate';
+import { Line, type Waiting } from './line';
+import type { Scope } from './scope';
 
-/** Calls that keep coming for this long while others are held are a steady flow, and no batch. */
-const FLOW = 500;
+/** Until the service objects, a call is held for at most this part of the time that it has. */
+const SMALL_PART = 0.05;
 
-/** Holds the attempts that the gate does not let through yet, and refuses those that it will not in time. */
+/** An attempt that asks to start. */
+export interface Candidate {
+  readonly run: PluginRun;
+  readonly route: Scope;
+  readonly cost: number;
+  /** Whether its call may be one that is always refused, and so should not wait for a stall to end. */
+  readonly isExempt: boolean;
+}
+
+export interface Held extends Candidate, Waiting {
+  admit(now: number): void;
+  refuse(error: Error): void;
+  cancelTimer?: () => void;
+}
+
+/** Holds the attempts that may not start yet, and refuses those that will not in time. */
 export class Dispatcher {
-  readonly line = new Line();
+  readonly line = new Line<Held>();
+  /** The latest failure of any call, as the `cause` for one that has had none. */
+  lastFailure: { cause: unknown } | undefined;
   readonly #gate: Gate;
+  readonly #ceiling: Ceiling;
   readonly #clock: Clock;
-  readonly #longestLine: number;
   readonly #alarm: Alarm;
-  /** Whether the adaptive limit is what the line last waited for. */
-  #isLimited = false;
+  readonly #onAdvance: (now: number) => void;
 
-  constructor(gate: Gate, clock: Clock, longestLine: number) {
+  constructor(gate: Gate, ceiling: Ceiling, clock: Clock, onAdvance: (now: number) => void) {
     this.#gate = gate;
+    this.#ceiling = ceiling;
     this.#clock = clock;
-    this.#longestLine = longestLine;
     this.#alarm = new Alarm(clock, () => this.advance());
+    this.#onAdvance = onAdvance;
   }
 
   now(): number {
     return toMilliseconds(this.#clock.now());
   }
 
-  /** Gives a ticket if an attempt may start at once. */
-  tryAdmit(cost: number, now: number): Ticket | undefined {
-    const gate = this.#gate;
-    gate.availability.onArrival(now, gate.active + this.line.length > 0);
-    return this.line.length || gate.nextOpening(cost, now, false) ? undefined : gate.admit(cost, now, false);
+  /**
+   * When an attempt may start, if it is first in line.
+   * @param isUrgent Whether it cannot wait for the throttle to open, but only for what the service or the user asked.
+   */
+  nextStart(candidate: Candidate, now: number, isUrgent = false): number {
+    const at = (scope: Scope): number => this.#nextStartIn(scope, candidate, now, isUrgent);
+    return Math.max(at(candidate.route), at(this.#gate.service));
   }
 
-  /** Adds an attempt to the line. Throws if it is better refused at once. */
-  hold(held: Held): void {
-    const { line } = this;
-    const { adaptive, availability, rate } = this.#gate;
-    const now = held.since;
-    if (line.length >= this.#longestLine) {
-      // With no room to hold it, it is the one attempt that shows the limit to be in the way.
-      this.#isLimited = true;
-      throw this.#refusal(held, "the throttle's queue is full", this.#knownWait(held, now));
-    }
-    if (!held.isRetry && held.deadline < Infinity) {
-      // A limit that is still doubling says little of how fast the line will move.
-      const paced = adaptive.isDoubling || availability.isDown ? 0 : line.length * adaptive.interval;
-      const wait = Math.max(availability.pauseLeft(now) + paced, rate?.leastWait(line.cost + held.cost) ?? 0);
-      if (wait && now + wait >= this.#lastChance(held)) throw this.#shed(held, wait);
-    }
-    if (line.length && now - line.since >= FLOW && this.#isLimited && this.#isTrusted(now)) adaptive.widen();
-    if (!held.isRetry) this.#gate.onHeld(line.length, now);
-    line.add(held);
-    this.advance(now);
+  /** Whether others would go before a new attempt. */
+  hasLine({ route }: Candidate): boolean {
+    return this.line.ready.items.length > 0 || this.line.lanes.has(route);
   }
 
-  /** Lets through what may start, refuses what cannot be served, and sets the timer for the rest. */
-  advance(now = this.now()): void {
-    const { line } = this;
+  /** The least time that an attempt will surely wait, behind others that cost `ahead` in all. */
+  #certainWait({ route, cost }: Candidate, ahead: number, now: number): number {
     const gate = this.#gate;
-    for (let held = line.first(gate.isRisky); held; held = line.first(gate.isRisky)) {
-      const opening = gate.nextOpening(held.cost, now, true);
-      const isGuess = opening?.cause === 'slot' || opening?.cause === 'pace';
-      if (opening) this.#isLimited = isGuess;
-      if (opening?.cause === 'rate' && !gate.isProbing) gate.availability.excuse();
+    const until = Math.max(gate.nextChance(route, now), gate.nextChance(gate.service, now));
+    return Math.max(until - now, this.#ceiling.leastWait(cost, ahead, now));
+  }
 
-      // Rather than refuse a call on a mere guess, it is let through when half of its time has gone.
-      const isOnTrust = (!opening || isGuess) && this.#isTrusted(now);
-      const lastChance = isOnTrust ? (held.since + held.deadline) / 2 : this.#lastChance(held);
-      const isDue = (opening && !isGuess ? opening.at : now) >= lastChance;
-      if (isDue && !isOnTrust && (opening || now > held.since)) {
-        if (!this.#mayComeSooner(opening, now, lastChance)) {
-          this.#refuse(held, this.#shed(held, this.#knownWait(held, now)));
-          continue;
-        }
-      }
-      if (opening && gate.availability.isHopeless(now)) {
-        this.#refuse(held, this.#refusal(held, 'the service is not serving', opening.at - now));
-      } else if (!opening || (isDue && isOnTrust)) {
-        line.remove(held);
-        held.admit(gate.admit(held.cost, now, this.#isLimited));
-      } else {
-        const due = Math.min(opening.at, lastChance, gate.availability.patienceEnd);
-        return this.#alarm.set(due, now, opening.cause !== 'slot' && due === opening.at, line.isUnreferenced);
+  /** How long an attempt will probably wait still, or would if it came now. */
+  expectedHold(candidate: Candidate, held: Held | undefined, now: number): number | undefined {
+    const { service } = this.#gate;
+    const ahead = this.line.placeOf(held);
+    const gap = Math.max(candidate.route.limit.gap, service.limit.gap, this.#ceiling.gapFor(candidate.cost));
+    const wait = Math.max(0, this.nextStart(candidate, now) - now) + ahead * gap;
+    return wait < Infinity ? Math.ceil(wait) : undefined;
+  }
+
+  /** The error for an attempt that is better refused than held. */
+  refusalOf(candidate: Candidate, ahead: number, now: number): ThrottledError | undefined {
+    const gate = this.#gate;
+    for (const scope of [candidate.route, gate.service]) {
+      if (now >= gate.givesUpAt(scope, now) && this.#nextStartIn(scope, candidate, now, true) > now) {
+        return this.refusal(candidate, 'the service is not serving', now);
       }
     }
-    this.#alarm.clear();
+    const wait = this.#certainWait(candidate, ahead, now);
+    return wait > 0 && wait >= this.#timeToSpare(candidate) ? this.#tooLate(candidate, now) : undefined;
   }
 
-  /** While the service is down, the next probe's time is no promise either way: an attempt in flight may yet succeed. */
-  #mayComeSooner(opening: Opening | undefined, now: number, lastChance: number): boolean {
-    return opening?.cause === 'service' && !this.#gate.availability.pauseLeft(now) && now < lastChance;
+  refusal(candidate: Candidate, message: string, now: number): ThrottledError {
+    const gate = this.#gate;
+    const until = Math.max(this.nextStart(candidate, now), gate.pausedUntil(gate.service, now));
+    const wait = Math.max(until - now, this.#certainWait(candidate, 0, now));
+    return new ThrottledError(message, {
+      wait: wait < Infinity ? Math.ceil(wait) : undefined,
+      ...(lastErrorOf(candidate.run) ?? this.lastFailure),
+    });
   }
 
-  #isTrusted(now: number): boolean {
-    return this.#gate.adaptive.isTrusted(now) && !this.#gate.availability.isDown;
+  hold(held: Held, now: number): void {
+    this.line.add(held);
+    if (held.run.remaining < Infinity) {
+      this.#after(held, SMALL_PART * held.run.remaining, (now) => {
+        const isOpening = this.nextStart(held, now) > now && this.nextStart(held, now, true) <= now;
+        if (isOpening && !this.#gate.isLimited(held.route)) this.#admit(held, now);
+        else
+          this.#after(held, this.#timeToSpare(held), (now) => this.#refuse(held, this.#tooLate(held, now)));
+      });
+    }
+    this.advance(undefined, now);
   }
 
-  /** The latest start at which the attempt can expect to end before its deadline. */
-  #lastChance({ deadline, run }: Held): number {
-    return deadline - Math.min(2 * (this.#gate.adaptive.latency.measured ?? 0), run.policy.attemptTimeout);
+  remove(held: Held): void {
+    held.cancelTimer?.();
+    this.line.remove(held);
   }
 
-  #knownWait({ cost }: Held, now: number): number | undefined {
-    const opening = this.#gate.nextOpening(cost, now, true);
-    return opening && opening.cause !== 'slot' ? opening.at - now : undefined;
+  /**
+   * Lets through what may start, refuses what will not be served, and sets the timers for the rest.
+   * @param route One that may have more room than it had.
+   */
+  advance(route?: Scope, now = this.now()): void {
+    const { line } = this;
+    const gate = this.#gate;
+    if (route) line.recall(route);
+    for (let lane; (lane = line.ready.items[0]);) {
+      const { route } = lane;
+      const held = lane.held.items[0]!;
+      const scope = [route, gate.service].find((scope) => this.#nextStartIn(scope, held, now) > now);
+      if (!scope) {
+        this.#admit(this.#standIn(held, now) ?? held, now);
+        continue;
+      }
+      const refusal = this.refusalOf(held, 0, now);
+      if (refusal) {
+        this.#refuse(held, refusal);
+        continue;
+      }
+      const alarm =
+        scope === route ? (lane.alarm ??= new Alarm(this.#clock, () => this.advance(route))) : this.#alarm;
+      const due = Math.min(this.#nextStartIn(scope, held, now), gate.givesUpAt(scope, now));
+      // A clock for tests skips waits, but must not run ahead of attempts in flight.
+      const isWait = !scope.limit.active || this.#certainWait(held, 0, now) > 0;
+      if (due < Infinity) alarm.set(due, now, isWait, !line.referenced);
+      if (scope !== route) break;
+      line.ready.remove(lane);
+    }
+    if (!line.ready.items.length) this.#alarm.clear();
+    this.#onAdvance(now);
+  }
+
+  #nextStartIn(scope: Scope, { cost, isExempt }: Candidate, now: number, isUrgent = false): number {
+    const { limit } = scope;
+    return Math.max(
+      limit.nextStart(now, isExempt),
+      isUrgent ? now : limit.nextOpening(now),
+      this.#gate.nextChance(scope, now),
+      scope === this.#gate.service ? this.#ceiling.nextStart(cost, limit.active, now) : now,
+    );
+  }
+
+  /**
+   * The calls at the front may all be ones that are always refused. So the newest goes first where its answer is evidence: as a
+   * probe, in place of a retry just after a stall, and every other time once slowing down has not helped.
+   */
+  #standIn(first: Held, now: number): Held | undefined {
+    const limits = [first.route.limit, this.#gate.service.limit];
+    const isEvidence =
+      limits.some(
+        (limit) => (limit.stalledSince < now && !first.isExempt) || (first.rank && limit.isWary()),
+      ) ||
+      (this.#gate.isInDoubt(first.route) && limits[1]!.sent % 2);
+    const last = isEvidence ? this.line.ready.items.at(-1)!.held.items.at(-1) : undefined;
+    return last?.priority === first.priority && this.nextStart(last, now) <= now ? last : undefined;
+  }
+
+  /** How long an attempt can wait and still expect to end before its deadline. */
+  #timeToSpare({ run: { remaining, policy }, route }: Candidate): number {
+    const { latency } = route.limit.latency ? route.limit : this.#gate.service.limit;
+    const needed = Math.min(2 * latency, policy.attemptTimeout, (remaining + latency) / 2);
+    return Math.min(remaining - needed, remaining * (1 - SMALL_PART));
+  }
+
+  #tooLate(candidate: Candidate, now: number): ThrottledError {
+    return this.refusal(candidate, 'the call could not be served before its deadline', now);
+  }
+
+  #after(held: Held, ms: number, act: (now: number) => void): void {
+    const ring = (): void => {
+      this.advance(held.route);
+      if (held.place >= 0) act(this.now());
+      this.advance();
+    };
+    held.cancelTimer = this.#clock.setTimer(ring, Math.max(1, ms), false, held.unref);
+  }
+
+  #admit(held: Held, now: number): void {
+    this.remove(held);
+    held.admit(now);
   }
 
   #refuse(held: Held, error: ThrottledError): void {
-    this.line.remove(held);
+    this.remove(held);
     held.refuse(error);
-  }
-
-  /** Gives up on a call for its deadline's sake, and gives the error for it. */
-  #shed(held: Held, wait: number | undefined): ThrottledError {
-    this.#gate.onShed(this.now());
-    return this.#refusal(held, 'the call could not be served before its deadline', wait);
-  }
-
-  #refusal({ run }: Held, message: string, wait: number | undefined): ThrottledError {
-    const pause = this.#gate.availability.pauseLeft(this.now());
-    return new ThrottledError(message, {
-      wait: wait === undefined ? wait : Math.ceil(Math.max(wait, pause)),
-      ...lastErrorOf(run),
-    });
   }
 }

@@ -39,6 +39,11 @@ export class KnownRate {
     return Math.max(0, Math.ceil((this.#spent + cost) / this.rate - ROUNDING) - 2) * this.per;
   }
 
+  /** Whether anything that was spent still counts. */
+  isInForce(now: number): boolean {
+    return this.nextStart(this.rate, now) > now;
+  }
+
   reserve(cost: number): Spending {
     this.#spent += cost;
     return { cost };

@@ -1,257 +1,325 @@
-import { Latency } from './latency';
+import { Objection, SAMPLE } from './objection';
+import { Pace } from './pace';
+import { ROUNDING } from './quota';
 
-/** What the limit was when an attempt started. Its answer comes a round trip later, and is about that moment. */
-export interface Start {
-  readonly at: number;
-  readonly limit: number;
-  readonly active: number;
-  /** How many attempts had started before it, and how many had been turned away. */
+/** This many attempts may be in flight at first. Few services mind that, and it is all that a strict one has to refuse. */
+const FIRST_CAP = 8;
+/** While nothing objects, that doubles in this time: about as long as a refusal takes to come back. */
+const DOUBLING = 150;
+/** A timer that is this late does not slow the line. */
+const TIMER_SLACK = 10;
+/** The gap between probes grows with the time that they have been refused, within these bounds. */
+const [SHORTEST_GAP, LONGEST_GAP] = [100, 5000];
+/** What was learnt lapses after this long with no sign of it. That is two of the usual quota windows. */
+export const MEMORY = 120_000;
+
+/** The time from the end of one stall to the end of the next. */
+interface Cycle {
+  /** `undefined` if it is no measure of the service. */
+  since: number | undefined;
+  accepted: number;
+}
+
+/** An attempt, as a limit counts it. */
+export interface Sent {
   readonly number: number;
-  readonly refusals: number;
-  /** Whether the limit was holding attempts back. If not, a success is no reason to raise it. */
-  readonly wasLimited: boolean;
+  readonly at: number;
+  /** How many attempts were in flight, and how many had been refused, when it started. */
+  readonly load: number;
+  readonly refused: number;
+  readonly cycle: Cycle;
+  readonly sample: Set<unknown> | undefined;
+  /** Whether it went as early as a limit that was found allowed, so that its refusal alone shows that limit again. */
+  isAtLimit: boolean;
 }
 
-/** The attempts from one cut of the limit to the next. */
-interface Round {
-  /** The number of its first attempt. Earlier ones were sent under an older limit. */
-  readonly first: number;
+/** A time in which attempts are refused, and only probes test whether that still holds. */
+interface Stall {
   readonly since: number;
-  /** What the refusal before it cost, in milliseconds of pause. The dearer that was, the later the next is risked. */
-  pause: number;
-  /** The least that late refusals from the round before may take the ceiling down to. */
-  readonly floor: number;
-  /** How many attempts a window of quota took last time, until this round has shown that it takes more. */
-  quota: number;
+  /** Below this many in flight, attempts may go on. It is 0 when none may. */
+  wall: number;
+  /** How many attempts had been sent when it began, and how fast they were being sent. */
+  readonly sent: number;
+  readonly rate: number;
+  probe?: Sent | undefined;
+  nextProbe: number;
+  failedProbes: number;
 }
-
-// The benchmark's sweeps are what these numbers are chosen by. Run them after any change.
-
-const FIRST_LIMIT = 12;
-/** Starts are paced a little faster than `limit` per round trip, so that uneven latencies leave no slot unused. */
-const PACE_GAIN = 1.25;
-/** A refusal takes this much off the limit. */
-const CUT = 0.23;
-/** The longest time between two starts, however often the service has refused. */
-const LONGEST_INTERVAL = 8000;
-/** At a pace slower than this, a mistaken deep cut would take minutes to undo. */
-const SLOW_INTERVAL = 280;
-/** After so many refusals with nothing accepted between them, the quota is taken to be used up for now. */
-const STALL = 4;
-/** A service that goes on refusing for this long, though its hints are obeyed, is down and not just busy. */
-const HINTED_OUTAGE = 2500;
-/** How far apart the probes of such a service may get, unless its hints ask for more. */
-const HINTED_INTERVAL = 2000;
-/** How long the service must have given no trouble for the throttle to trust it as it did at first. */
-const TROUBLE_MEMORY = 60_000;
-/** Throttles on one quota rarely get shares that differ by this factor. */
-const HALT = 80;
-
-/** Whether a limit has fallen so far from an earlier one that the throttle has all but halted. */
-export const hasHalted = (limit: number, from: number): boolean => limit * HALT < from;
 
 /**
- * Finds how much a service can take, as TCP does for a network. One number stands for both kinds of quota: at most
- * `limit` attempts are in flight, and about `limit` start in each round trip. It may be a fraction.
+ * What refusals have shown of a limit that the service does not publish. It is told of events and their times, and has no
+ * clock or timer.
  *
- * The limit doubles each round trip until the service turns an attempt away. That sets a ceiling. From then on the
- * limit follows an S-shaped curve: it drops below the ceiling, lingers near it, and only then looks for more.
+ * It opens by the clock until the service objects, and then stalls. If the refusal came with more in flight than had ever
+ * been accepted, the limit may be one on calls at once, so attempts go on below that wall. Otherwise only probes go. When
+ * one is accepted it was time that helped, and what was accepted from one stall to the next gives a pace.
  */
-export class AdaptiveLimit {
-  limit = FIRST_LIMIT;
-  readonly latency = new Latency();
+export class Limit {
+  active = 0;
+  sent = 0;
+  /** The usual time of an attempt that is served. */
+  latency = 0;
+  #leastLatency = Infinity;
+  #refused = 0;
+  #refusalTime = 0;
+  #hint = 0;
+  #lastStart = 0;
+  #lastServed = 0;
+  #cap: number;
+  #grownAt = -Infinity;
+  /** The most attempts that were in flight when another was accepted. */
+  #peak = -1;
+  /** A wall that many attempts have borne out, to go back to after a stall. */
+  #wall = 0;
+  #objection = new Objection();
+  #stall: Stall | undefined;
+  #pace: Pace | undefined;
+  #cycle: Cycle = { since: undefined, accepted: 0 };
+  #lapsesAt: number | undefined;
 
-  /** The limit at which the service last refused. `undefined` while the limit is doubling. */
-  #ceiling: number | undefined;
-  /** The place on the curve: 0 after a refusal, and 1 at the ceiling. */
-  #progress = 0;
-  #round: Round = { first: 0, since: 0, pause: 0, floor: 0, quota: Infinity };
-  #starts = 0;
-  #refusals = 0;
-  /** Cuts with no attempt accepted between them, and the time and the limit at the first of those. */
-  #cutsInARow = 0;
-  #firstCut = { at: 0, limit: FIRST_LIMIT };
-  /** How many more successes it takes to show that the limit is low enough. */
-  #doubt = 0;
-  /** The successes since the last stall ended, and when that was. */
-  #spell = { since: 0, served: 0 };
-  #lastStart = -Infinity;
-  #troubleAt = -Infinity;
-
-  get isDoubling(): boolean {
-    return this.#ceiling === undefined;
+  /** @param isOpen Whether to start at full speed. */
+  constructor(isOpen: boolean) {
+    this.#cap = isOpen ? Infinity : FIRST_CAP;
   }
 
-  /** Whether the service has lately turned attempts away, and may well do so again. */
-  get isRefusing(): boolean {
-    return this.#cutsInARow > 1 || this.#doubt > 0;
+  /** Whether the service has objected, and attempts are slowed for it. */
+  get isLimited(): boolean {
+    return this.isStalled || this.isPaced || this.#isTimingOut;
   }
 
-  /** How many attempts may be in flight. Where a window of quota ended last time, one goes ahead to see. */
-  get slots(): number {
-    return this.#starts - this.#round.first >= this.#round.quota ? Math.min(1, this.limit) : this.limit;
+  get hasServed(): boolean {
+    return this.#lastServed > 0;
   }
 
-  /** Milliseconds between starts. */
-  get interval(): number {
-    return this.latency.typical / (this.limit * PACE_GAIN);
+  get isStalled(): boolean {
+    return !!this.#stall;
   }
 
-  /** When the pace allows the next start. */
-  get nextStart(): number {
-    return this.#lastStart + this.interval;
+  get isPaced(): boolean {
+    return !!this.#pace;
   }
 
-  /** Whether the service has lately shown no sign of a limit. */
-  isTrusted(now: number): boolean {
-    return now - this.#troubleAt > TROUBLE_MEMORY;
+  /** Whether it has just opened again after a stall, and the next attempt is as likely as not to meet the limit. */
+  isWary(more = 1): boolean {
+    return !this.#pace && this.#cycle.since !== undefined && this.active + more >= this.#cap;
   }
 
-  /** The limit that gives this pace. */
-  limitFor(startsPerMillisecond: number): number {
-    return (startsPerMillisecond * this.latency.typical) / PACE_GAIN || 0;
+  /** Whether slowing down has been found not to help. */
+  get isInDoubt(): boolean {
+    return this.#objection.doubts > 0;
   }
 
-  start(now: number, active: number, wasLimited: boolean): Start {
-    if (!this.#starts) {
-      this.#spell.since = now;
-      this.#round = { ...this.#round, since: now };
+  /** The time from one attempt to the next, at the rate that was found. */
+  get gap(): number {
+    return this.#pace ? 1 / this.#pace.rate : 0;
+  }
+
+  /** Since when nothing but probes have been sent, or `Infinity`. */
+  get stalledSince(): number {
+    return this.#stall?.wall === 0 ? this.#stall.since : Infinity;
+  }
+
+  /** Whether it knows of anything, once it has taken in what the mere passing of time shows. */
+  remembers(now: number): boolean {
+    const probe = this.#stall?.probe;
+    if (probe && now >= this.#acceptedAt(probe)) this.#resume(probe, now);
+    if (now >= (this.#lapsesAt ?? Infinity)) {
+      this.#stopSlowing();
+      this.#objection = new Objection();
+      this.#lapsesAt = undefined;
     }
-    // Timers are late by a millisecond or more. A start that was due meanwhile keeps its place in the pace.
-    const lateness = this.interval < 2 ? 4 : 1;
-    this.#lastStart = wasLimited ? Math.max(Math.min(this.nextStart, now), now - lateness) : now;
-    return {
+    return this.#lapsesAt !== undefined;
+  }
+
+  /** About how many attempts start in each round trip. */
+  perRoundTrip(now: number): number {
+    const paced = this.#pace ? this.#pace.rateAt(now) * (this.latency || 1) : Infinity;
+    return Math.min(this.#cap, this.#stall ? this.#stall.wall || 1 : Infinity, paced);
+  }
+
+  /** When the next attempt may start, as far as the service has objected. */
+  nextStart(now: number, isExempt: boolean): number {
+    const stall = this.remembers(now) && this.#stall;
+    if (!stall || this.active < stall.wall || (isExempt && !stall.wall)) return this.#pace?.next ?? now;
+    return stall.probe ? this.#acceptedAt(stall.probe) : stall.nextProbe;
+  }
+
+  /** When it will have opened enough for the next attempt. */
+  nextOpening(now: number): number {
+    const doubling = this.#isTimingOut ? SAMPLE * this.#refusalTime : DOUBLING;
+    return this.active < this.#cap ? now : this.#grownAt + doubling / Math.LN2 / this.#cap;
+  }
+
+  /** @param isWitness Whether its refusal would count towards an objection. */
+  start(isWitness: boolean, now: number): Sent {
+    const [pace, stall, cycle] = [this.#pace, this.#stall, this.#cycle];
+    if (this.active >= this.#cap) {
+      this.#grownAt = Math.max(Math.min(now, this.nextOpening(now)), now - TIMER_SLACK);
+      this.#cap++;
+    }
+    // What is accepted while the caller has nothing to send is no measure of the service.
+    if (!stall && now - Math.max(this.#lastStart, pace?.next ?? 0) > 2 * ROUNDING) cycle.since = undefined;
+    this.#lastStart = now;
+    cycle.accepted++;
+    const sent = {
+      number: ++this.sent,
       at: now,
-      limit: this.limit,
-      active,
-      number: this.#starts++,
-      refusals: this.#refusals,
-      wasLimited,
+      load: this.active++,
+      refused: this.#refused,
+      cycle,
+      sample: isWitness ? this.#objection.nextSample() : undefined,
+      isAtLimit: pace ? now < pace.next + TIMER_SLACK + 1 / pace.rateAt(now) : isWitness && this.isWary(0),
     };
+    if (stall && sent.load >= stall.wall) stall.probe ??= sent;
+    else pace?.onStart(now - TIMER_SLACK, now);
+    return sent;
   }
 
-  /** @param timeout How long the attempt was allowed to take. */
-  onServed(start: Start, now: number, timeout: number): void {
-    const round = this.#round;
-    this.latency.add(now - start.at, now, start.active + 1, timeout);
-    this.#spell.served++;
-    if (start.number >= round.first) {
-      if (start.number - round.first >= round.quota) round.quota = Infinity;
-      if (round.pause) this.#endPause(now);
-      else if (this.#cutsInARow >= STALL) this.#endStall(now);
-      this.#cutsInARow = 0;
-      this.#doubt = Math.max(0, this.#doubt - 1);
-      if (start.wasLimited) this.#grow();
+  onServed(sent: Sent, now: number): void {
+    const took = now - sent.at;
+    this.latency += (took - this.latency) / (this.#lastServed ? SAMPLE : 1);
+    this.#leastLatency = Math.min(this.#leastLatency, this.latency);
+    this.#lastServed = Math.max(this.#lastServed, sent.number);
+    // Until refusals have had time to come back, some of those beside it may have been refused too.
+    if (this.#refused && took >= this.#refusalTime) this.#peak = Math.max(this.#peak, this.#loadOf(sent));
+    if (this.#isTimingOut) {
+      // It keeps the service's queue between a third and two thirds of the timeout.
+      const isQuick = took < Math.max(this.#refusalTime / 3, 1.5 * this.#leastLatency);
+      if (isQuick && this.active >= this.#cap) this.#cap++;
+      else if (!isQuick && took > (this.#refusalTime * 2) / 3) this.#cap = Math.max(1, this.#cap - 0.5);
     }
-    if (this.latency.isQueueing(timeout)) {
-      this.#troubleAt = now;
-      this.limit = Math.min(this.limit, this.latency.mostActive(timeout));
+    if (this.#stall?.probe === sent) this.#resume(sent, now);
+    this.active--;
+  }
+
+  /** For an attempt that says nothing of the limit. */
+  onEnd(sent: Sent, wasRefused: boolean): void {
+    this.active--;
+    if (wasRefused) {
+      this.#refused++;
+      sent.cycle.accepted--;
     }
+    if (this.#stall?.probe === sent) this.#stall.probe = undefined;
   }
 
   /**
-   * @param pause The wait that the service asked for, or 0.
-   * @param floor The least that this refusal may lower the limit to.
+   * @param source What was refused. Refusals of one source count once towards an objection.
+   * @param hint The wait that the service asked for, or 0.
    */
-  onRefused(start: Start, now: number, pause: number, floor = 0): void {
-    // Of the attempts that were in flight with it, so many were accepted.
-    const accepted = Math.max(start.limit - (this.#refusals++ - start.refusals), Math.min(start.limit, 1));
-    this.#troubleAt = now;
-    // A hint says when the service will serve again.
-    this.#doubt = pause ? 0 : 8;
-    if (this.isDoubling && !start.wasLimited && start.number < FIRST_LIMIT) {
-      // The first attempts went out all at once, which shows the size of a burst and not the rate.
-      this.limit = Math.min(this.limit, accepted);
-      return;
+  onRefused(sent: Sent, source: unknown, hint: number, now: number): void {
+    const load = Math.max(this.#loadOf(sent), this.active - 1);
+    const isRecord = this.#loadOf(sent) > this.#peak;
+    const stall = this.#stall;
+    const wasProbe = stall?.probe === sent;
+    this.onEnd(sent, true);
+    this.#objection.onRefused(sent.number, sent.at);
+    this.#refusalTime = Math.max(now - sent.at, this.#refusalTime * (stall ? 1 : 0.75));
+    const objects = stall ?? this.#objects(sent, source, now);
+    if (objects || this.isInDoubt) this.#lapsesAt = now + hint + MEMORY;
+    if (!objects) return;
+    this.#hint = hint;
+    if (!stall) {
+      this.#stallAt(this.#loadOf(sent) >= this.#peak ? load : 0, now);
+    } else if (sent.number <= stall.sent) {
+      // It was sent before the stall, with others in flight that were to be refused too.
+      if (!stall.probe) stall.wall = Math.min(stall.wall, load);
+    } else if (sent.load < stall.wall) {
+      const isLower = isRecord && this.#lastServed > stall.sent;
+      if (!isLower && this.#isBorneOut(stall)) this.#wall = stall.wall;
+      this.#stallAt(isLower ? Math.min(stall.wall, load) : 0, now);
+    } else if (wasProbe) {
+      if (!stall.failedProbes++) this.#objection.weigh(this.sent, now);
+      stall.nextProbe = now + this.#nextGap(stall, now);
     }
-    const depth = start.number >= this.#round.first ? this.#cut(start, now, pause) : 0;
-    this.#ceiling = Math.max(Math.min(this.#ceiling ?? this.limit, accepted), this.#round.floor, floor);
-    this.#progress = 0;
-    const lowered = Math.min(this.limit, this.#ceiling * (1 - Math.max(depth, CUT)));
-    const probing = pause && this.#cutsInARow > 1 ? this.limitFor(1 / Math.max(pause, HINTED_INTERVAL)) : 0;
-    const least = Math.min(this.limit, Math.max(floor, probing));
-    this.limit = Math.max(lowered, least, this.limitFor(1 / LONGEST_INTERVAL));
   }
 
-  /** After an outage the service may be weaker than it was, so the limit is found anew. */
-  onRecovery(now: number): void {
-    this.#troubleAt = now;
-    this.restart(Math.max(this.limit / 2, Math.min(this.limit, FIRST_LIMIT)), now);
+  /** Goes on with no pace after the current stall. */
+  dropPace(): void {
+    this.#pace = this.#cycle.since = undefined;
   }
 
-  /** Forgets the ceiling, and doubles from `limit`. */
-  restart(limit: number, now: number): void {
-    this.limit = limit;
-    this.#ceiling = undefined;
-    this.#cutsInARow = 0;
-    this.#round = { first: this.#starts, since: now, pause: 0, floor: 0, quota: Infinity };
+  /** Whether the service objects by being too slow. Then silence is no permission, and only a quick answer is. */
+  get #isTimingOut(): boolean {
+    return this.#cycle.since !== undefined && this.#refusalTime > 2 * Math.max(this.#leastLatency, DOUBLING);
   }
 
-  /** Makes room for one more attempt of a steady flow, whose callers may not have time for the limit to double. */
-  widen(): void {
-    this.limit++;
+  /** How many were in flight beside an attempt when it started, less those that have been refused since. */
+  #loadOf({ load, refused }: Sent): number {
+    return load - (this.#refused - refused);
   }
 
-  /** Ends the round at its first refusal. Sets the ceiling, and gives how far below that the limit should drop. */
-  #cut(start: Start, now: number, pause: number): number {
-    const accepted = start.number - this.#round.first;
-    const sending = now - this.#round.since;
-    const ceiling = Math.min(this.limit, start.limit);
-    const isSlow = this.interval > SLOW_INTERVAL;
-    // It pauses for longer than it sends: either the quota comes in windows, or the pace is far too high.
-    const isMostlyPaused = pause > 2 * sending;
-    const average = this.limitFor(accepted / (sending + pause));
-    this.#round = {
-      first: this.#starts,
-      since: now + pause,
-      pause,
-      // A window refuses everything in flight when it closes. The next must still be used up in good time.
-      floor: Math.min(ceiling, isMostlyPaused ? 5 * average : average),
-      quota: pause > sending && accepted >= FIRST_LIMIT ? accepted : Infinity,
-    };
-    this.#cutsInARow = accepted ? 1 : this.#cutsInARow + 1;
-    if (this.#cutsInARow === 1) this.#firstCut = { at: now, limit: ceiling };
-
-    // The sooner after a cut a refusal comes, the further the limit still is from the truth.
-    this.#ceiling = isMostlyPaused && !isSlow ? ceiling * Math.min(1, 0.6 + accepted / 60) : ceiling;
-    if (pause) return 0;
-    if (this.#cutsInARow >= STALL) return isSlow ? 0.4 : 0.7;
-    return isSlow ? 0 : 0.5 - accepted / 10;
+  /** Refusals come quickly, so an attempt that outlasts two of them has been accepted. */
+  #acceptedAt({ at }: Sent): number {
+    return at + 2 * this.#refusalTime + TIMER_SLACK;
   }
 
-  /** If the service refused even after its own pauses, the pace was not the cause, and the cuts are undone. */
-  #endPause(now: number): void {
-    if (this.#cutsInARow < 2 || now - this.#firstCut.at < HINTED_OUTAGE) return;
-    this.limit = this.#firstCut.limit;
-    this.onRecovery(now);
+  #isBorneOut({ wall, sent, failedProbes }: Stall): boolean {
+    return wall > 0 && this.sent - sent - failedProbes > SAMPLE;
   }
 
-  /** The service serves again after it refused several attempts in a row, with no hint. */
-  #endStall(now: number): void {
-    const { since, served } = this.#spell;
-    const stalledFor = now - this.#firstCut.at;
-    this.#spell = { since: now, served: 0 };
-    this.#ceiling = undefined;
-    if (served < FIRST_LIMIT || stalledFor < 1500) return;
-    // It looks like a window of quota. Four times the average rate uses the next one up in good time.
-    this.#ceiling = this.limit = Math.max(this.limit, 4 * this.limitFor(served / (now - since)));
-    this.#progress = 1;
-    this.#round.pause = stalledFor;
+  #objects({ number, cycle, sample, isAtLimit }: Sent, source: unknown, now: number): boolean {
+    // It is old news if a later attempt has been served.
+    if (number < this.#lastServed || cycle !== this.#cycle) return false;
+    return isAtLimit || (!!sample && this.#objection.isRaisedBy(sample.add(source), cycle.accepted, now));
   }
 
-  #grow(): void {
-    if (this.#ceiling === undefined) {
-      this.limit += Math.min(1.3, this.limit / 4);
-      return;
-    }
-    // The ceiling is reached after enough successes, six round trips, or ten pauses, whichever takes longest. A slow
-    // throttle needs fewer of the first and the last, so that several on one quota end up with fair shares.
-    const perSecond = 1000 / this.interval;
-    const successes = Math.min(60, 10 * Math.sqrt(perSecond));
-    const pauses = (10 * Math.min(1, perSecond / 25) * this.#round.pause) / this.interval;
-    this.#progress += 1 / Math.max(successes, 6 * this.limit, pauses);
-    const distance = this.#progress - 1;
-    const curve = this.#ceiling * Math.exp(CUT * distance ** 2 * (distance > 0 ? 3 : -1));
-    this.limit = Math.max(this.limit, Math.min(curve, this.limit + Math.min(0.3, this.limit / 5)));
+  #stallAt(wall: number, now: number): void {
+    const rate = this.#pace?.rateAt(now) ?? Infinity;
+    this.#stall = { since: now, wall, sent: this.sent, rate, nextProbe: now, failedProbes: 0 };
+    this.#stall.nextProbe += this.#nextGap(this.#stall, now);
+  }
+
+  #nextGap({ since, wall, failedProbes }: Stall, now: number): number {
+    const [pace, cycle, age] = [this.#pace, this.#cycle, now - since];
+    const least = Math.max(SHORTEST_GAP, pace ? Math.min(1 / pace.rate, LONGEST_GAP) / 2 : 0);
+    // Beside a wall the work goes on, so there is no hurry.
+    if (wall) return Math.max(least, Math.min(age + (failedProbes && 4 * this.#hint), MEMORY / 2));
+    // Where some attempts got through, a few refusals in a row may be chance.
+    if (this.#objection.isRagged && failedProbes < 6) return SHORTEST_GAP / 4;
+    // After a burst, a window has no room until the pace would have caught up with it.
+    const due = pace && failedProbes ? (cycle.since ?? -Infinity) + cycle.accepted / pace.rate : now;
+    return Math.max(
+      least,
+      Math.min(age, Math.sqrt(age * ROUNDING), LONGEST_GAP),
+      Math.min(due - now, MEMORY / 2) / 2,
+    );
+  }
+
+  #resume(probe: Sent, now: number): void {
+    const [stall, cycle, pace] = [this.#stall!, this.#cycle, this.#pace];
+    if (this.#loadOf(probe) < stall.wall) return void (stall.probe = undefined);
+    this.#objection.weigh(this.sent - 1, probe.at);
+    this.#stall = undefined;
+    this.#cycle = { since: probe.at, accepted: 1 };
+    this.#peak = Math.max(this.#peak, probe.load);
+    this.#cap = this.active + 2;
+    // If it is the wall that has moved, that says nothing of a rate.
+    if (this.#isBorneOut(stall)) return void (this.#wall = 0);
+    if (this.#wall) this.#stallAt(this.#wall, now);
+
+    const accepted = Math.max(1, cycle.accepted - 1);
+    const average = cycle.since === undefined ? pace?.rate : accepted / Math.max(1, probe.at - cycle.since);
+    if (!average) return;
+    if (this.#objection.isInVain(accepted, average, now)) return this.#stopSlowing();
+    // A stall far longer than the pace explains was an outage.
+    const wasOutage = pace && average < pace.rate / 3 && now - stall.since > LONGEST_GAP;
+    if (wasOutage || this.#isTimingOut) return void (this.#pace = undefined);
+    // After a short stall, the true rate lies between the average and the speed at which it was refused.
+    const isBrief = !stall.failedProbes && this.#hint <= ROUNDING && (this.#hint || accepted >= SAMPLE - 1);
+    const rate = Math.max(
+      isBrief ? Math.min(Math.sqrt(average * stall.rate), 2 * average) : average,
+      this.#objection.rate / 4,
+    );
+    const delay = now - stall.since;
+    this.#pace = new Pace(rate, Math.min(delay, Math.max(ROUNDING, this.#hint ? 0 : delay / 4)), probe.at);
+    this.#pace.onStart(probe.at, now);
+  }
+
+  #stopSlowing(): void {
+    this.#stall = this.#pace = undefined;
+    this.#cycle = { since: undefined, accepted: 0 };
+    this.#cap = Math.max(this.#cap, FIRST_CAP);
+    this.#wall = 0;
+    this.#peak = -1;
   }
 }

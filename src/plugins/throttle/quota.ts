@@ -1,0 +1,134 @@
+import type { Sent } from './limit';
+
+/** Services round the times that they publish up to this. */
+export const ROUNDING = 1000;
+/** A service counts a request when it arrives, which is taken to be no later than this after it was sent. */
+const ARRIVAL = 200;
+
+/** What one response says of one quota. */
+export interface Report {
+  readonly name: string;
+  readonly remaining: number;
+  /** Milliseconds until a window starts again, or a bucket is full. */
+  readonly reset: number;
+  /** 0 if it does not say. */
+  readonly limit: number;
+  readonly isBucket: boolean;
+}
+
+/** How many attempts have been sent, and how many of them are in flight. */
+interface Traffic {
+  readonly sent: number;
+  readonly active: number;
+}
+
+/**
+ * A quota that the service publishes: how much of it is left, counting what was sent since its latest report. Reports do not
+ * say what kind of quota it is, so that is read from how they change.
+ */
+export class Quota {
+  /**
+   * A window starts again all at once, and a sliding one gives back each request a window's length after it came. A bucket
+   * refills all the time, and a vague one does so faster than its rounded times can tell.
+   */
+  kind: 'window' | 'sliding' | 'bucket' | 'vague';
+  #limit = 0;
+  #length = 0;
+  /** What an attempt spends. It is more than 1 where the quota counts tokens, or other clients spend it too. */
+  #cost = 1;
+  /** The report that the count starts from, the number of its attempt, and when the service made it. */
+  #known: { remaining: number; reset: number; number: number; at: number } | undefined;
+  #resetAt = Infinity;
+  /** How many attempts had been sent when the window began. */
+  #sentBefore = 0;
+  /** When the attempts of the last window's length started. */
+  readonly #starts: number[] = [];
+  /** The one attempt that may go early, to tell a window of a second from a vague bucket. */
+  #test: 'allowed' | 'done' | number | undefined;
+
+  constructor(isBucket: boolean) {
+    this.kind = isBucket ? 'bucket' : 'window';
+  }
+
+  /** When the next attempt fits. */
+  nextStart(now: number, traffic: Traffic): number {
+    if (this.kind === 'vague') return now;
+    if (this.kind === 'bucket') {
+      const { remaining, number, at } = this.#known!;
+      const lack = (Math.min(traffic.active, traffic.sent - number) + 1) * this.#cost - remaining;
+      return lack > 0 ? at + lack / this.#refill : now;
+    }
+    if (this.#hasRoom(now, traffic)) {
+      return this.kind === 'sliding' ? (this.#starts.at(-this.#limit) ?? -Infinity) + this.#length : now;
+    }
+    return this.#test === 'allowed' && this.#known ? this.#starts.at(-1)! + 2 * ARRIVAL : this.#resetAt;
+  }
+
+  onStart(now: number, traffic: Traffic): void {
+    const starts = this.#starts;
+    if (this.kind === 'bucket' || this.kind === 'vague') return;
+    if (this.#test === 'allowed' && !this.#hasRoom(now, traffic)) this.#test = traffic.sent + 1;
+    while (starts[0]! <= now - this.#length) starts.shift();
+    starts.push(now);
+  }
+
+  hear(
+    { remaining, reset, limit }: Report,
+    { at: sentAt, number }: Sent,
+    isServed: boolean,
+    now: number,
+  ): void {
+    const at = Math.min(now, sentAt + ARRIVAL);
+    const known = this.#known;
+    this.#limit = limit || Math.max(this.#limit, remaining + 1);
+    // The reset of a refusal may be the end of a penalty.
+    if (isServed) this.#length = Math.max(this.#length, reset);
+    if (!this.#starts.length) this.#starts.push(sentAt);
+    if (reset > ROUNDING) this.#test = 'done';
+    else if (reset === ROUNDING && (!isServed || this.#limit === 1)) this.#test ??= 'allowed';
+    if (number === this.#test && isServed) this.kind = 'vague';
+    if (number <= this.#sentBefore) return;
+
+    const isLater = !known || number > known.number;
+    if (known && isLater && isServed)
+      this.#compare(known.remaining - remaining, reset, number - known.number, at);
+    if (!isServed && !remaining && this.#sentBefore && number !== this.#test && this.kind === 'window')
+      this.kind = 'sliding';
+    const isNewWindow = !known || (isLater && at + reset > this.#resetAt + ROUNDING / 2 + ARRIVAL);
+    if (isNewWindow || (this.kind === 'bucket' ? isLater : remaining < known.remaining)) {
+      this.#known = { remaining, reset, number, at };
+    }
+    this.#resetAt = isNewWindow ? at + reset : Math.min(this.#resetAt, at + reset);
+  }
+
+  #hasRoom(now: number, { sent, active }: Traffic): boolean {
+    if (now >= this.#resetAt) {
+      this.#sentBefore = sent;
+      this.#resetAt = now + this.#length + ARRIVAL;
+      this.#known = undefined;
+    }
+    const { remaining, number } = this.#known ?? { remaining: this.#limit, number: this.#sentBefore };
+    // Requests may arrive out of order, so those in flight are counted both from the report and from the window's start.
+    const sinceReport = remaining - Math.min(active, sent - number) * this.#cost;
+    const sinceStart = this.#limit - (sent - this.#sentBefore);
+    return Math.max(Math.min(sinceReport, sinceStart), remaining - active * this.#cost) > 0;
+  }
+
+  /** Learns from how a report differs from the known one, so many attempts later. */
+  #compare(spent: number, reset: number, attempts: number, at: number): void {
+    const known = this.#known!;
+    // As it is spent, a bucket's reset moves away, and a window's comes nearer.
+    if (spent > 0 && reset > known.reset && this.kind === 'window') this.kind = 'bucket';
+    if (spent > 0 && reset < known.reset - ROUNDING && this.kind === 'bucket') this.kind = 'window';
+    if (!spent && reset === ROUNDING && this.#test !== 'done' && at < this.#resetAt - ARRIVAL)
+      this.kind = 'vague';
+    if (this.kind === 'bucket') spent += (at - known.at) * this.#refill;
+    if (spent > 0) this.#cost = Math.max(1, (3 * this.#cost + spent / attempts) / 4);
+  }
+
+  /** What a bucket gains in a millisecond. */
+  get #refill(): number {
+    const { remaining, reset } = this.#known!;
+    return Math.max(1, this.#limit - remaining) / Math.max(1, reset);
+  }
+}
