@@ -71,11 +71,7 @@ export function buildDecider({
     const allowed = typeof retries === 'function' ? retries(run) : (retries ?? 2);
     check('the result of "retries"', allowed, aDuration);
     const [streak, spent] = streakOf(run, resetAfter);
-    const excused =
-      retries === undefined
-        ? holdersOf(run).map((plugin) => plugin.excusedAttempts?.(run as PluginRun) ?? 0)
-        : [];
-    const attempts = Math.max(1, streak - Math.max(0, ...excused));
+    const attempts = Math.max(1, streak - (retries === undefined ? excusedIn(run) : 0));
     if (attempts > allowed) return stop('retries-exhausted');
     const delay = Math.ceil(nextDelay(run, attempts));
     if (spent + delay > (totalTimeout ?? defaultTotalTimeout(run)) || delay >= run.remaining) {
@@ -108,12 +104,17 @@ function defaultTotalTimeout({ policy }: Partial<PluginRun>): number {
   return policy && policy.attemptTimeout < Infinity ? Math.max(30_000, 3 * policy.attemptTimeout) : 30_000;
 }
 
-/** The plugins that may hold the next attempt. There is none where the wait leaves this process, as a hold would not. */
-function holdersOf({ policy }: Partial<PluginRun>): readonly Plugin[] {
-  return policy && !policy.use.some((plugin) => plugin.takeWait) ? policy.use : [];
+function excusedIn(run: Run & Partial<PluginRun>): number {
+  const use = run.policy?.use ?? [];
+  return Math.max(0, ...use.map((plugin) => plugin.excusedAttempts?.(run as PluginRun) ?? 0));
 }
 
-/** Whether a plugin waits out the hint. */
-function isHeldFor(hint: number, run: Run): boolean {
-  return hint < run.remaining && holdersOf(run).some((plugin) => plugin.takeHint?.(run as PluginRun, hint));
+/** Whether a plugin waits out the hint. None is asked where the wait leaves this process, as its hold would not. */
+function isHeldFor(hint: number, run: Run & Partial<PluginRun>): boolean {
+  const use = run.policy?.use ?? [];
+  return (
+    hint < run.remaining &&
+    use.every((plugin) => !plugin.takeWait) &&
+    use.some((plugin) => plugin.takeHint?.(run as PluginRun, hint))
+  );
 }

@@ -106,8 +106,9 @@ export class Dispatcher {
       this.#after(held, SMALL_PART * held.run.remaining, (now) => {
         const isOpening = this.nextStart(held, now) > now && this.nextStart(held, now, true) <= now;
         if (isOpening && !this.#gate.isLimited(held.route)) this.#admit(held, now);
-        else
+        else {
           this.#after(held, this.#timeToSpare(held), (now) => this.#refuse(held, this.#tooLate(held, now)));
+        }
       });
     }
     this.advance(undefined, now);

@@ -90,10 +90,12 @@ export class Quota {
     if (number <= this.#sentBefore) return;
 
     const isLater = !known || number > known.number;
-    if (known && isLater && isServed)
+    if (known && isLater && isServed) {
       this.#compare(known.remaining - remaining, reset, number - known.number, at);
-    if (!isServed && !remaining && this.#sentBefore && number !== this.#test && this.kind === 'window')
+    }
+    if (!isServed && !remaining && this.#sentBefore && number !== this.#test && this.kind === 'window') {
       this.kind = 'sliding';
+    }
     const isNewWindow = !known || (isLater && at + reset > this.#resetAt + ROUNDING / 2 + ARRIVAL);
     if (isNewWindow || (this.kind === 'bucket' ? isLater : remaining < known.remaining)) {
       this.#known = { remaining, reset, number, at };
@@ -120,8 +122,9 @@ export class Quota {
     // As it is spent, a bucket's reset moves away, and a window's comes nearer.
     if (spent > 0 && reset > known.reset && this.kind === 'window') this.kind = 'bucket';
     if (spent > 0 && reset < known.reset - ROUNDING && this.kind === 'bucket') this.kind = 'window';
-    if (!spent && reset === ROUNDING && this.#test !== 'done' && at < this.#resetAt - ARRIVAL)
+    if (!spent && reset === ROUNDING && this.#test !== 'done' && at < this.#resetAt - ARRIVAL) {
       this.kind = 'vague';
+    }
     if (this.kind === 'bucket') spent += (at - known.at) * this.#refill;
     if (spent > 0) this.#cost = Math.max(1, (3 * this.#cost + spent / attempts) / 4);
   }

@@ -45,8 +45,9 @@ export class Scope {
         (quota.kind === 'bucket' || quota.kind === 'vague') &&
         !report.remaining &&
         Math.abs(hint - report.reset) < 10
-      )
+      ) {
         hint = 0;
+      }
     }
     return hint;
   }
