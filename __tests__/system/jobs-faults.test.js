@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { after, before, describe, test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Redis } from 'ioredis';
-import { bulkhead, explain, perKey, permanent, summarize, throttle, transient } from 'nthchance';
+import { bulkhead, explain, perKey, permanent, retry, summarize, throttle, transient } from 'nthchance';
 import { startPostgres } from './support/postgres-server.js';
 import { BULLMQS, busy, fail, loadBullmq, openQueue, until } from './support/queues.js';
 import { startProxy } from './support/redis-proxy.js';
@@ -132,13 +132,74 @@ for (const [version, alias] of Object.entries(BULLMQS)) {
       assert.deepEqual(await outcomes(await reaches(job, 'completed')), [LOST, 'ok']);
     });
 
-    test('a first stall is forgiven by a retryIf that never thought of it', async (context) => {
-      const { queue, work, reaches, dieOn } = setUp(context);
+    test('stalls are forgiven by a retryIf that never thought of them', async (context) => {
+      const { queue, start, reaches, dieOn } = setUp(context);
       const job = await queue.add('a', {});
-      await dieOn(job);
-      work(() => 'ok', { retryIf: (error) => error.status === 503 });
-      assert.deepEqual(await outcomes(await reaches(job, 'completed')), [LOST, 'ok']);
+      const [options, limit] = [{ retryIf: (error) => error.status === 503 }, { maxStalledCount: 5 }];
+      await dieOn(job, options, limit);
+      await dieOn(job, options, limit);
+      start(
+        retryJobs(() => 'ok', options),
+        limit,
+      );
+      assert.deepEqual(await outcomes(await reaches(job, 'completed')), [LOST, LOST, 'ok']);
     });
+
+    test("retries keep what updateData stored, and store nothing of the processor's changes in memory", async (context) => {
+      const { queue, work, reaches } = setUp(context);
+      const seen = [];
+      async function step(job) {
+        const { data } = job;
+        seen.push({ ...data });
+        await job.updateData({ ...data, step: data.step + 1 });
+        data.cents = BigInt(data.cents) * 100n;
+        return data.step < 3 ? fail() : 'ok';
+      }
+      work(step, { retries: 3, backoff: 0 });
+      await reaches(await queue.add('a', { step: 0, cents: 1 }), 'completed');
+      assert.deepEqual(
+        seen,
+        [0, 1, 2, 3].map((step) => ({ step, cents: 1 })),
+      );
+    });
+
+    test('a processor that fills a bulkhead of its own spends its retries', async (context) => {
+      const { queue, work, reaches } = setUp(context);
+      const call = () => retry(() => sleep(5), { retries: 0, use });
+      const use = [bulkhead({ limit: 2 })];
+      work(() => Promise.all([call(), call(), call()]), { backoff: 20 });
+      assert.equal((await reaches(await queue.add('a', {}), 'failed')).attemptsMade, 3);
+    });
+
+    if (bullmq.Job.prototype.discard) {
+      test('job.discard() stops the retries', async (context) => {
+        const { queue, work, reaches } = setUp(context);
+        work((job) => (job.discard(), fail()));
+        assert.equal((await reaches(await queue.add('a', {}), 'failed')).attemptsMade, 1);
+      });
+    }
+
+    for (const [behaviour, finish, idempotent, state] of [
+      ['returns', () => 'sent', false, 'completed'],
+      ['returns', () => 'sent', true, 'completed'],
+      ['throws', fail, false, 'failed'],
+      ['throws', fail, true, 'delayed'],
+      ['hangs', hang, true, 'delayed'],
+    ]) {
+      test(`close() waits for an aborted processor: one that ${behaviour}, with idempotent ${idempotent}, is ${state}`, async (context) => {
+        const { queue, start } = setUp(context);
+        const controller = new AbortController();
+        let stage;
+        const work = async () => ((stage = 'begun'), await sleep(500), (stage = 'cleaned up'), finish());
+        const worker = start(retryJobs(work, { idempotent }, controller.signal), { lockDuration: 4000 });
+        const job = await queue.add('a', {});
+        await until(() => stage);
+        controller.abort();
+        await worker.close();
+        assert.deepEqual([stage, await job.getState()], ['cleaned up', state]);
+        if (state === 'completed') assert.match(explain(await jobHistory(job)), /succeeded after 1 attempt/);
+      });
+    }
 
     test('work that is not idempotent completes once, if the worker that lost its lock was only slow', async (context) => {
       const { queue, work, start, reaches, loseLock } = setUp(context);
@@ -258,7 +319,7 @@ for (const [version, alias] of Object.entries(BULLMQS)) {
       const { queue, work, reaches } = setUp(context);
       const controller = new AbortController();
       let calls = 0;
-      const first = work(() => (calls++, hang()), {}, controller.signal);
+      const first = work((_, { signal }) => (calls++, sleep(60_000, 0, { signal })), {}, controller.signal);
       const job = await queue.add('a', {});
       await until(() => calls);
       const closed = first.close();
@@ -337,7 +398,7 @@ for (const [version, alias] of Object.entries(BULLMQS)) {
         const { attemptsMade, failedReason, stacktrace } = await reaches(job, 'delayed');
         assert.deepEqual([attemptsMade, stacktrace.length], [made, made]);
         assert.match(failedReason, /^no (?!sk_4f9a77)/);
-        assert.match(stacktrace[0], /^no (?!sk_4f9a77).*\n +at busy/);
+        assert.match(stacktrace[0], /^Error: no (?!sk_4f9a77).*\n +at busy/);
         await job.promote();
       }
       await until(() => dead.length);

@@ -2,7 +2,7 @@
 import { retryJobs } from 'nthchance/bullmq';
 
 const warnings = [];
-console.warn = (error) => warnings.push(error.message);
+console.warn = (message) => warnings.push(message);
 
 export default retryJobs(
   (_, { number }) => (number < 3 ? Promise.reject(new Error('busy')) : { number, warnings }),

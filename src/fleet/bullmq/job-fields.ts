@@ -23,7 +23,10 @@ export function failureFields(job: Job, { last }: PluginRun): Fields {
   }
   const failedReason = reasonFor(last.error, last.args);
   const frames = readText(last.error, 'stack').match(/^ +at .*:\d+\)?$/gm) ?? [];
-  const traces = [...(job.stacktrace ?? []), [failedReason, ...frames].join('\n')];
+  const traces = [
+    ...(job.stacktrace ?? []),
+    [`${readText(last.error, 'name') || 'Error'}: ${failedReason}`, ...frames].join('\n'),
+  ];
   const limit = job.opts.stackTraceLimit ?? MOST_TRACES;
   return { failedReason, stacktrace: JSON.stringify(limit ? traces.slice(-limit) : []) };
 }

@@ -1,5 +1,5 @@
 import type { Job } from 'bullmq';
-import { check, isFunction } from '../../values/check';
+import { isFunction } from '../../values/check';
 import { randomToken } from '../../values/random-token';
 import { read } from '../../values/read';
 import { parseHistory, type StoredHistory } from './format';
@@ -42,10 +42,11 @@ const prepared = new WeakSet<Client>();
 
 async function clientOf(job: Job): Promise<Client> {
   const client = await (read(job, 'backend', 'client') ?? read(workerOf(job), 'client'));
-  check('the job', job, [
-    'one from a BullMQ queue on Redis, outside a sandboxed processor, to have a history',
-    () => isFunction(read(client, 'defineCommand')) && isFunction(read(job, 'toKey')),
-  ]);
+  if (!isFunction(read(client, 'defineCommand')) || !isFunction(read(job, 'toKey'))) {
+    throw new TypeError(
+      'nthchance: the job must be one from a BullMQ queue on Redis, outside a sandboxed processor, to have a history',
+    );
+  }
   return client as Client;
 }
 

@@ -6,10 +6,12 @@ import { quietly } from '../../values/quietly';
 import { read } from '../../values/read';
 import { LOST, lostRecord, restoreError, restoreRecord, type StoredHistory } from './format';
 import type { JobState } from './job-store';
-import { workerOf } from './worker';
+import { lockDurationOf, workerOf } from './worker';
 
 /** The attempts that an activation goes on from. If the last has no decision, the decider is asked about it first. */
 export interface Earlier {
+  /** The very array that the records have. The built-in decider takes any other for a rewrite, to be stored as the data. */
+  args: unknown[];
   records: ExecutionRecord[];
   omitted: number;
   /** Whether what is stored belongs to a life of the job that has ended. */
@@ -39,12 +41,11 @@ export function resumptionOf(job: Job, state: JobState | undefined, idempotent: 
     const outcome = quietly(() => ({ returnedValue: JSON.parse(result) as unknown }));
     if (outcome) return { outcome };
   }
-  if (wasRetriedByHand(job, state, hasStalled)) return { records: [], omitted: 0, isAfresh: true };
+  if (wasRetriedByHand(job, state, hasStalled)) return { args, records: [], omitted: 0, isAfresh: true };
 
   // A worker that has lost the lock may only be slow. Before the job fails for that, it gets time to store its outcome.
-  if (isLost && !idempotent && active!.starts === job.attemptsStarted - 1) {
-    return { wait: Number(read(workerOf(job), 'opts', 'lockDuration')) || 0 };
-  }
+  if (isLost && !idempotent && active!.starts === job.attemptsStarted - 1)
+    {return { wait: lockDurationOf(job) };}
 
   // Release 702b01d leaves an ended history in place while it makes the first attempt after `job.retry()`.
   const kept = history?.end && isLost ? undefined : history;
@@ -65,7 +66,7 @@ export function resumptionOf(job: Job, state: JobState | undefined, idempotent: 
       return { wait: 0, history: { ...going, records: [...going.records.slice(0, -1), reopened] } };
     }
   }
-  return { records, omitted: kept?.omitted ?? 0 };
+  return { args, records, omitted: kept?.omitted ?? 0 };
 }
 
 /** Where nothing stored can be read, BullMQ's own counts are all there is. */
@@ -73,7 +74,7 @@ function fromCounters(job: Job, idempotent: boolean): Resumption {
   const isRetriedByHand = job.attemptsMade > 0 && !job.failedReason;
   return !idempotent && job.stalledCounter > 0 && !isRetriedByHand
     ? { outcome: lostRecord(0, []) }
-    : { records: [], omitted: Math.max(0, (job.attemptsStarted || 0) - 1) };
+    : { args: [job.data], records: [], omitted: Math.max(0, (job.attemptsStarted || 0) - 1) };
 }
 
 /** If BullMQ cannot complete a job, it counts a failed attempt, and runs the job again if that has `attempts` left. */
@@ -94,7 +95,7 @@ function wasRetriedByHand(job: Job, state: JobState, hasStalled: boolean): boole
 
 /**
  * BullMQ runs a job again after one stall, whatever its `attempts`. So where the work is safe to repeat, the first stall
- * must not be what makes the built-in decider give up. A job that stalls again is the decider's to judge.
+ * must not use up the retries. Nor does a lost attempt answer to a `retryIf` or a budget, which are about the service.
  */
 export function forgiveStall(
   run: PluginRun,
@@ -102,10 +103,10 @@ export function forgiveStall(
   earlier: Earlier,
   stalls: number,
 ): DeciderOutcome | undefined {
-  if (decision.retry || stalls !== 1 || !run.idempotent || !('error' in run.last)) return undefined;
+  if (decision.retry || !run.idempotent || !('error' in run.last)) return undefined;
   if (decision.reason === 'retries-exhausted') {
     const isSpent = earlier.records.some((record) => record.decision?.reason === EXTRA);
-    return isSpent ? undefined : { retry: true, delay: run.lastDelay, reason: EXTRA };
+    return stalls !== 1 || isSpent ? undefined : { retry: true, delay: run.lastDelay, reason: EXTRA };
   }
   return read(run.last.error, 'name') === LOST && ['not-retryable', 'budget'].includes(decision.reason!)
     ? { retry: true, reason: STALLED }

@@ -1,6 +1,6 @@
 import type { Job } from 'bullmq';
 import type { Task } from '../../engine/attempt';
-import type { Clock } from '../../engine/clock';
+import { systemClock, type Clock } from '../../engine/clock';
 import { Execution } from '../../engine/execution';
 import type { Plugin } from '../../engine/plugin';
 import { withSignal, type Policy } from '../../engine/policy';
@@ -11,7 +11,7 @@ import { epochTime } from './format';
 import type { JobState, JobStore } from './job-store';
 import { forgiveStall, startsWithAttempt, type Earlier } from './resumption';
 import { absenceOf, refusalIn, watchHold, type TurnedAway } from './turning-away';
-import { isStopping } from './worker';
+import { isClosing, isStopping, lockDurationOf } from './worker';
 
 /** What is to become of the job. Only `retry` and `end` count as an attempt. */
 export type Verdict =
@@ -41,6 +41,7 @@ export async function takeTurn(
   const refusedFor = state?.refusedSince ? state.now - state.refusedSince : 0;
   let verdict: Verdict | undefined;
   let hasRun = false;
+  let work: unknown;
   let wasHeld = false;
   let isListening = false;
 
@@ -67,26 +68,29 @@ export async function takeTurn(
         if (refusal) leave(run, back(refusal));
       });
     },
-    review: (run, decision) =>
-      decision.retry && read(run.last.error, 'name') === 'UnrecoverableError'
-        ? { retry: false, reason: 'permanent' }
-        : forgiveStall(run, decision, earlier, state?.stalls ?? 0),
+    review(run, given) {
+      const decision = forgiveStall(run, given, earlier, state?.stalls ?? 0) ?? given;
+      // BullMQ 5 also has `job.discard()`.
+      const isFinal = read(run.last.error, 'name') === 'UnrecoverableError' || !!read(job, 'discarded');
+      return decision.retry && isFinal ? { retry: false, reason: 'permanent' } : decision;
+    },
     takeWait(run, ms) {
       verdict = { kind: 'retry', run: run as Execution, delay: Math.min(ms, Math.ceil(run.remaining)) };
       return { returnedValue: undefined };
     },
   };
 
-  const begin: Task = (...args) => ((hasRun = true), task(...args));
+  const begin: Task = (...args) => ((hasRun = true), (work = task(...args)));
   // A mark that outlived its worker fails work that is not idempotent, so there it is lifted for as long as the job is held.
   const beginMarked: Task = async (thisArg, args, attempt) => {
     if (!(await store.mark())) leave(run, back());
     return attempt.ended ? undefined : begin(thisArg, args, attempt);
   };
   const clock = state ? onRedisTime(policy.clock, state.now) : policy.clock;
-  const run = new Execution(withSignal({ ...policy, clock, use: [queue, ...policy.use] }, signal), [
-    job.data,
-  ]);
+  const run = new Execution(
+    withSignal({ ...policy, clock, use: [queue, ...policy.use] }, signal),
+    earlier.args,
+  );
   run.start((...args) => (wasHeld && !policy.idempotent ? beginMarked : begin)(...args));
   if (run.heldBy) {
     wasHeld = true;
@@ -102,11 +106,37 @@ export async function takeTurn(
 
   // An abort that is about the process says nothing against the job. One that is meant for the job fails it.
   if (run.endedBy === 'abort' && startsWithAttempt(earlier)) {
-    if (isStopping(job) && (!hasRun || policy.idempotent)) return back();
+    if (isClosing(job)) {
+      const wasCutShort = hasRun && run.last.error === run.last.abortReason;
+      if (wasCutShort && (await finishes(run, work, lockDurationOf(job)))) return { kind: 'end', run };
+      if (!hasRun || policy.idempotent) return back();
+    }
     const isForAll = policy.signals.some((source) => read(source, 'aborted') === true);
     if (isForAll && !hasRun) return back({ wait: 0, why: read(run.outcome, 'error') });
   }
   return { kind: 'end', run };
+}
+
+/**
+ * As with plain BullMQ, a worker that closes waits for its processors, even aborted ones, and one that returns has
+ * succeeded. Gives whether that happened in time, and then makes the run say so.
+ */
+async function finishes(run: Execution, work: unknown, ms: number): Promise<boolean> {
+  let cancel!: () => void;
+  const outcome = await new Promise<{ returnedValue: unknown } | void>((resolve) => {
+    cancel = systemClock.setTimer(resolve, ms, undefined, true);
+    Promise.resolve(work).then(
+      (returnedValue) => resolve({ returnedValue }),
+      () => resolve(),
+    );
+  });
+  cancel();
+  if (!outcome) return false;
+  const { args, startTime } = run.last;
+  run.last = { args, startTime, finishTime: run.clock.now(), ...outcome, decision: { retry: false } };
+  run.executions.splice(-1, 1, run.last);
+  Object.assign(run, { outcome, endedBy: 'decision' });
+  return true;
 }
 
 /** Workers' clocks differ, so each activation's time starts from Redis's. */

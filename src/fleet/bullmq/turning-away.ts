@@ -34,9 +34,11 @@ export function refusalIn(
 ): TurnedAway | undefined {
   const [reason, name] = [reasonToStop(error), read(error, 'name')];
   if (reason === 'permanent' || name === 'UnrecoverableError') return undefined;
-  const isKnown = reason === 'circuit-open' || reason === 'throttled' || name === 'BulkheadFullError';
-  if (hasRun && !(isKnown && idempotent)) return undefined;
-  const wait = isKnown && read(error, reason === 'circuit-open' ? 'cooldownLeft' : 'wait');
+  // The built-in decider never retries these two. It does retry a full bulkhead, which the job itself may have filled.
+  const stopsRetries = reason === 'circuit-open' || reason === 'throttled';
+  if (hasRun && !(stopsRetries && idempotent)) return undefined;
+  const isKnown = stopsRetries || name === 'BulkheadFullError';
+  const wait = stopsRetries && read(error, reason === 'circuit-open' ? 'cooldownLeft' : 'wait');
   if (isDuration(wait)) return { wait, why: error };
   return (isKnown && !hasRun) || refusedFor < LONGEST_DOUBT ? { wait: 0, why: error } : undefined;
 }

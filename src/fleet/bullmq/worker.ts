@@ -9,9 +9,14 @@ import { read } from '../../values/read';
 /** A sandboxed job has none. */
 export const workerOf = (job: Job): unknown => read(job, 'queue');
 
+export const isClosing = (job: Job): boolean => !!read(workerOf(job), 'closing');
+
+/** For how long BullMQ trusts a worker that it does not hear from. */
+export const lockDurationOf = (job: Job): number => Number(read(workerOf(job), 'opts', 'lockDuration')) || 0;
+
 /** `close()` and `pause()` both wait for the jobs that are active. */
 export function isStopping(job: Job): boolean {
-  return !!(read(workerOf(job), 'closing') || read(workerOf(job), 'paused'));
+  return isClosing(job) || !!read(workerOf(job), 'paused');
 }
 
 /** Tries an exchange with Redis three times. It needs no waits, as a client holds its commands while it reconnects. */
@@ -33,6 +38,9 @@ export function report(job: Job, what: string, cause: unknown): void {
   told.set(listener, { trouble: what + why, until: Date.now() + 60_000 });
   const error = new Error(`nthchance: job ${job.id} goes on, but could not ${what}: ${why}`, { cause });
   quietly(
-    () => (isFunction(emit) ? Reflect.apply(emit, worker, ['error', error]) : console.warn(error)) as unknown,
+    () =>
+      (isFunction(emit)
+        ? Reflect.apply(emit, worker, ['error', error])
+        : console.warn(error.message)) as unknown,
   );
 }
