@@ -129,6 +129,16 @@ describe('a body that stalls', () => {
   });
 });
 
+test('a body that drips on after the look has ended arrives in order', async () => {
+  const text = JSON.stringify(Array.from({ length: 40 }, (_, index) => index));
+  async function drip(response) {
+    response.writeHead(403, JSON_TYPE);
+    for (const character of text) await (response.write(character), sleep(8));
+    response.end();
+  }
+  expect(await (await retryFetch()((await serve([drip])).url)).text()).toBe(text);
+});
+
 test('a body that is cut fails for the caller, as it would without a look', async () => {
   const { url } = await serve([
     (response) => (stalled(403)(response), setTimeout(() => response.destroy(), 20)),

@@ -3,6 +3,7 @@ import { read, readOwn, readText } from '../values/read';
 import { factsOf, SEEN, type Facts } from './facts';
 import type { Family } from './family';
 import { headersOf } from './headers';
+import { parseAmount } from './quota-reset';
 import { statedStatus } from './stated-status';
 import { statusOf } from './status';
 import type { Tables } from './tables';
@@ -60,6 +61,7 @@ function clientFactsOf(error: unknown): Facts {
       ...['codeName', 'errorCode', 'originalCode'].map((key) => readText(error, key)),
       readText(facts.cause, 'errors', 0, 'reason'),
     ].filter(Boolean),
+    hint: () => parseAmount(pushback ?? '') ?? facts.hint(),
     // gRPC takes a pushback that is negative or unreadable to mean "do not retry".
     advice: facts.advice ?? (pushback === undefined ? undefined : /^\d+$/.test(pushback)),
   };

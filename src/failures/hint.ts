@@ -4,12 +4,7 @@ import { serverNow } from './http-date';
 import { parseAmount, parseReset, quotaReset } from './quota-reset';
 import { readFailure } from './tables';
 
-const MILLISECOND_HEADERS = [
-  'retry-after-ms',
-  'x-ms-retry-after-ms',
-  'x-amz-retry-after',
-  'grpc-retry-pushback-ms',
-];
+const MILLISECOND_HEADERS = ['retry-after-ms', 'x-ms-retry-after-ms', 'x-amz-retry-after'];
 
 /** Causes may be cyclic or endless. */
 const LONGEST_CHAIN = 10;

@@ -1,14 +1,10 @@
 import { read, readText } from '../values/read';
 import type { Verdict } from './verdicts';
 
+/** Where clients keep the status, if not in `status` or `response.status`. */
 const STATUS_PATHS = [
-  ['status'], // Response, axios, OpenAI
   ['statusCode'], // node:http, undici, Stripe, AWS v2
-  ['response', 'status'], // axios, ky
   ['response', 'statusCode'], // got
-];
-
-const SDK_STATUS_PATHS = [
   ['$metadata', 'httpStatusCode'], // AWS v3
   ['status_code'], // Ollama
   ['data', 'httpStatus'], // tRPC, for this call of a batch
@@ -18,12 +14,9 @@ const SDK_STATUS_PATHS = [
 const isStatus = (value: unknown): value is number =>
   Number.isInteger(value) && (value as number) >= 100 && (value as number) < 600;
 
-const statusAt = (value: unknown, paths: string[][]): number | undefined =>
-  paths.map((path) => read(value, ...path)).find(isStatus);
-
-/** The HTTP status of a response, or of the error of a plain HTTP client. */
+/** The HTTP status of a response, or of the error of a client such as ky. */
 export function plainStatusOf(value: unknown): number | undefined {
-  return statusAt(value, STATUS_PATHS);
+  return [read(value, 'status'), read(value, 'response', 'status')].find(isStatus);
 }
 
 /** The HTTP status of a response or an error, wherever common clients keep it. */
@@ -32,7 +25,7 @@ export function statusOf(value: unknown): number | undefined {
   if (read(value, 'name') === 'HttpError' && !read(value, 'response') && read(value, 'cause')) {
     return undefined;
   }
-  const status = plainStatusOf(value) ?? statusAt(value, SDK_STATUS_PATHS);
+  const status = plainStatusOf(value) ?? STATUS_PATHS.map((path) => read(value, ...path)).find(isStatus);
   if (status) return status;
   // Some keep it as a code. In other errors that number may be anything.
   const response = read(value, 'response');

@@ -7,7 +7,7 @@ export const aborts: Family = {
   rules: [
     // Node and the AWS SDK report `AbortSignal.timeout()` as an abort caused by a timeout.
     ['passing', ({ name, error }) => name === 'AbortError' && read(error, 'cause', 'name') === 'TimeoutError'],
-    ['cancelled', 'AbortError', 'UND_ERR_ABORTED'],
+    ['cancelled', 'AbortError'],
     ['deferred', 'BulkheadFullError'],
     ['refused', 'CircuitOpenError'],
   ],

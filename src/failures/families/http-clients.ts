@@ -24,7 +24,15 @@ const REDIRECTS = [
 /** What axios, got and superagent add to the errors of the network beneath them. */
 export const httpClients: Family = {
   rules: [
-    ['cancelled', 'CanceledError', 'CancelError', 'ERR_CANCELED', 'ERR_ABORTED', 'AbortReadError'],
+    [
+      'cancelled',
+      'CanceledError',
+      'CancelError',
+      'ERR_CANCELED',
+      'ERR_ABORTED',
+      'UND_ERR_ABORTED',
+      'AbortReadError',
+    ],
     // superagent. gRPC's status of the same name is a conflict.
     ['cancelled', ({ error }) => read(error, 'code') === 'ABORTED'],
     [

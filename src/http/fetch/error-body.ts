@@ -1,6 +1,7 @@
 import type { Clock } from '../../engine/clock';
 import { isFetchResponse } from '../../failures/status';
 import { read } from '../../values/read';
+import { IdleTimer } from '../../wrap/idle-timer';
 import type { Reader, Step } from './body-reader';
 
 const MOST_CHARACTERS = 16_000;
@@ -25,27 +26,26 @@ export function isWorthALook(response: Response): boolean {
  * @param reads Gets each read that was made, for the caller's own reading to begin with.
  * @param timeLeft How long the attempt may still take. The look must not turn a response into a timeout.
  */
-export async function lookInto(
+export function lookInto(
   reader: Reader,
   reads: Promise<Step>[],
   timeLeft: number,
   clock: Clock,
 ): Promise<unknown> {
-  let cancelTimer!: () => void;
-  const timeUp = new Promise<void>((resolve) => {
-    cancelTimer = clock.setTimer(resolve, Math.min(LONGEST_LOOK, timeLeft / 2));
-  });
-  try {
-    for (let text = ''; text.length < MOST_CHARACTERS;) {
-      reads.push(reader.read());
-      const step = await Promise.race([reads.at(-1), timeUp]);
-      if (!step || step.done) return JSON.parse(text);
-      text += new TextDecoder().decode(step.value);
-    }
-  } catch {
-    // Whoever reads the body meets the same trouble.
-  } finally {
-    cancelTimer();
+  const timer = new IdleTimer(Math.min(LONGEST_LOOK, timeLeft / 2), clock);
+  // Whoever reads the body meets the same trouble. A look that is late goes on, and its reads stay in order.
+  return timer.limit(readJson(reader, reads), ignore).catch(ignore);
+}
+
+const ignore = (): void => {};
+
+async function readJson(reader: Reader, reads: Promise<Step>[]): Promise<unknown> {
+  for (let text = ''; text.length < MOST_CHARACTERS;) {
+    const pending = reader.read();
+    reads.push(pending);
+    const step = await pending;
+    if (step.done) return JSON.parse(text);
+    text += new TextDecoder().decode(step.value);
   }
   return undefined;
 }
