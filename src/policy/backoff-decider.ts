@@ -1,6 +1,6 @@
 import { stop, type Decider, type DeciderOutcome } from '../engine/decisions';
 import { Execution } from '../engine/execution';
-import type { Plugin, PluginRun } from '../engine/plugin';
+import type { PluginRun } from '../engine/plugin';
 import { contentOf } from '../engine/records';
 import { snapshotOf, type Run } from '../engine/run';
 import { reasonToStop } from '../failures/permanent';
