@@ -271,8 +271,38 @@ describe('limiters', () => {
       void limited(work, plugin)(300);
       return endOf(limited(work, plugin, { attemptTimeout: 100 })());
     }
-    assert.equal(await behindOne(throttle({ rate: 1, per: 300 })), 'done');
+    assert.equal(await behindOne(throttle({ concurrency: 1 })), 'done');
     assert.equal(await behindOne(bulkhead({ limit: 1, queue: 1 })), 'TimeoutError');
+  });
+
+  test('Bottleneck starts the lowest priority first, and we and p-queue the highest', async () => {
+    async function orderOf(schedule) {
+      const order = [];
+      await new Promise((started) => void schedule(5, () => (started(), sleep(300))));
+      await Promise.all([2, 1, 3].map((rank) => schedule(rank, async () => order.push(rank))));
+      return order;
+    }
+    const bottleneck = new Bottleneck({ maxConcurrent: 1 });
+    const queue = new PQueue({ concurrency: 1 });
+    const limiter = throttle({ concurrency: 1, priority: (run) => run.args[0] });
+    assert.deepEqual(await orderOf((priority, fn) => bottleneck.schedule({ priority }, fn)), [1, 2, 3]);
+    assert.deepEqual(await orderOf((priority, fn) => queue.add(fn, { priority })), [3, 2, 1]);
+    assert.deepEqual(await orderOf(limited((_, fn) => fn(), limiter)), [3, 2, 1]);
+  });
+
+  test("Bottleneck's `weight` counts towards concurrency, and our `cost` does not", async () => {
+    async function mostAtOnce(wrap) {
+      let [active, most] = [0, 0];
+      const call = wrap(async () => ((most = Math.max(most, ++active)), await sleep(50), active--));
+      await Promise.all([call(), call()]);
+      return most;
+    }
+    const bottleneck = new Bottleneck({ maxConcurrent: 2 });
+    assert.equal(await mostAtOnce((fn) => () => bottleneck.schedule({ weight: 2 }, fn)), 1);
+    assert.equal(
+      await mostAtOnce((fn) => limited(fn, throttle({ concurrency: 2, rate: 100, cost: () => 2 }))),
+      2,
+    );
   });
 
   /** When calls that are made at the `arrivals` start, under mock timers and to the nearest 50 ms. */
@@ -316,6 +346,7 @@ describe('limiters', () => {
     const lastOfSix = async (call) => (await Promise.all(times(6, () => endOf(call())))).at(-1);
     const limit = pLimit(5);
     assert.equal(await lastOfSix(() => limit(work)), 'done');
+    assert.equal(await lastOfSix(limited(work, throttle({ concurrency: 5 }))), 'done');
     assert.equal(await lastOfSix(limited(work, bulkhead({ limit: 5, queue: Infinity }))), 'done');
     assert.equal(await lastOfSix(limited(work, bulkhead({ limit: 5 }))), 'BulkheadFullError');
   });

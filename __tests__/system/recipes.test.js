@@ -104,8 +104,8 @@ test('a progress line shows a pause, counts failures, and stops with the batch',
     results.map(({ value, reason }) => value ?? reason.message),
     results.map((_, id) => (id % 10 === 7 ? 'HTTP 404' : `/${id}`)),
   );
-  assert.match(written.join(''), / [1-9]\d* held/);
-  assert.match(written.at(-2), /^\r45 done, 5 failed, 0 held/);
+  assert.match(written.join(''), / [1-9]\d* held \(paused for [12] s\)/);
+  assert.match(written.at(-2), /^\r45 done, 5 failed, 0 held \((free|limited)\)/);
   assert.equal(written.at(-1), '\n');
 });
 
