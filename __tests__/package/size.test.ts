@@ -28,3 +28,11 @@ test('retryFetch brings only the tables of what fetch can meet, and is under 14 
   expect(familiesIn(files)).toEqual(['aborts', 'node', 'refusals', 'runtimes']);
   expect(bytes).toBeLessThan(14_000);
 });
+
+test("perKey and throttle add no database's or broker's table to it", async () => {
+  const families = familiesIn((await bundle(`uses['retryFetch, perKey, throttle']`)).files);
+  expect(families).toContain('aws');
+  expect(
+    families.filter((name) => /sql|postgres|orms|mongo|redis|neo4j|clickhouse|brokers/.test(name)),
+  ).toEqual([]);
+});

@@ -28,6 +28,8 @@ const rules = /* @__PURE__ */ httpRulesWith<BodyOptions>({ readBody: aBoolean, i
  *
  * Node's fetch does not retry a POST whose proxy refused it, as that looks like a redirect. If this is the global fetch,
  * and another library wraps it and builds each request anew after an `await`, as msw does, pass `fetchImpl` in browsers.
+ * Make it outside such a wrapper. A request made from within a replaced global fetch, during an attempt, has its retries
+ * and time limits but no plugins.
  * @param options Options or a decider. The arguments in each record are `[url, init]`.
  * @param fetchImpl The fetch to wrap. Default: whatever the global one is at each call, so that a mock is obeyed. If
  * that is a wrapper around this fetch, the one that was there before. A wrapper that calls this fetch from a callback is
