@@ -172,6 +172,31 @@ for (const [name, make] of Object.entries({
   });
 }
 
+test('attempts that a plugin excuses spend no retry, up to ten, unless retries were given', async (context) => {
+  for (const [options, runs] of [
+    [{}, 13],
+    [{ retries: 2 }, 3],
+  ]) {
+    const { queue, work, reaches } = setUp(context);
+    work(fail, { ...options, backoff: 0, use: [{ excusedAttempts: () => 1 }] });
+    assert.equal((await reaches(await queue.add('a', {}), 'failed')).attemptsMade, runs);
+  }
+});
+
+test("with a throttle, a backlog gets through a service's rate limit on the default retries", async (context) => {
+  const { queue, start } = setUp(context);
+  let served = [];
+  function service() {
+    served = served.filter((time) => time > performance.now() - 1000);
+    if (served.length >= 20) throw Object.assign(new Error('slow down'), { status: 429 });
+    served.push(performance.now());
+  }
+  await queue.addBulk(Array.from({ length: 150 }, () => ({ name: 'a', data: {} })));
+  start(retryJobs(service, { ...transient, backoff: 10, use: [throttle()] }), { concurrency: 50 });
+  await until(async () => (await queue.getJobCountByTypes('completed', 'failed')) === 150, 90_000);
+  assert.equal(await queue.getFailedCount(), 0);
+});
+
 test('a hint becomes the delay, also beside a throttle', async (context) => {
   const { queue, work, reaches } = setUp(context);
   work(() => Promise.reject({ status: 429, headers: { 'retry-after': '60' } }), {

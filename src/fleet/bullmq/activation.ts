@@ -10,7 +10,7 @@ import { storeRun } from './format';
 import { JobStore, type Fields } from './job-store';
 import { failureFields, reasonFor } from './job-fields';
 import { resumptionOf, startsWithAttempt } from './resumption';
-import { takeTurn, type Activation } from './turn';
+import { takeTurn, type Activation, type Verdict } from './turn';
 import { persist, report } from './worker';
 
 /** BullMQ's score for a delayed job overflows some decades ahead. */
@@ -58,7 +58,7 @@ export async function activate(
         'nthchance:refused': state?.refusedSince ?? state?.now,
       });
     case 'retry':
-      return await retry(activation, verdict.run, verdict.delay);
+      return await retry(activation, verdict);
     case 'end':
       return await end(activation, verdict.run, verdict.run.outcome!);
   }
@@ -70,14 +70,20 @@ async function putBack(activation: Activation, delay: number, fields: Fields): P
   return await moveToDelayed(activation, delay);
 }
 
-async function retry(activation: Activation, run: Execution, delay: number): Promise<unknown> {
+async function retry(
+  activation: Activation,
+  { run, delay, excused }: Verdict & { kind: 'retry' },
+): Promise<unknown> {
   const { job, store, state } = activation;
   const { decision } = run.last;
   const args = decision?.retry ? decision.args : undefined;
   const data = args && toJson(args[0] ?? {}, "the decision's args cannot be the job's data");
   if (data instanceof Error) return await end(activation, run, { error: data });
   const isSaved = await store.save({
-    'nthchance:history': JSON.stringify(storeRun(run, state?.stalls ?? 0)),
+    'nthchance:history': JSON.stringify({
+      ...storeRun(run, state?.stalls ?? 0),
+      excused: excused || undefined,
+    }),
     'nthchance:refused': '',
     data,
     atm: attemptsMade(job, run),

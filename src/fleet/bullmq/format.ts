@@ -47,6 +47,8 @@ export interface StoredHistory {
   /** How many attempts are missing between the first record and the second. */
   omitted: number;
   records: StoredRecord[];
+  /** How many of the attempts spent no retry, as a throttle put them down to load. */
+  excused?: number | undefined;
   /** Says that the job's `failedReason` or `returnvalue` was set along with this. Release 702b01d does neither. */
   mirrored?: true;
   /** Absent while the job has retries ahead. */
@@ -70,10 +72,10 @@ export function parseHistory(text: string): StoredHistory {
 }
 
 /** May throw, which also means no. */
-function isWhole({ records, omitted, end }: StoredHistory): boolean {
+function isWhole({ records, omitted, excused = 0, end }: StoredHistory): boolean {
   for (const record of records) restoreRecord(record, []);
   if (end?.error) restoreError(end.error);
-  return Array.isArray(records) && isCount(omitted, 0);
+  return Array.isArray(records) && isCount(omitted, 0) && isCount(excused, 0);
 }
 
 /** @param outcome The job's, if it has had its last attempt. */

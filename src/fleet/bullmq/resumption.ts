@@ -14,6 +14,7 @@ export interface Earlier {
   args: unknown[];
   records: ExecutionRecord[];
   omitted: number;
+  excused?: number | undefined;
   /** Whether what is stored belongs to a life of the job that has ended. */
   isAfresh?: boolean;
 }
@@ -44,8 +45,9 @@ export function resumptionOf(job: Job, state: JobState | undefined, idempotent: 
   if (wasRetriedByHand(job, state, hasStalled)) return { args, records: [], omitted: 0, isAfresh: true };
 
   // A worker that has lost the lock may only be slow. Before the job fails for that, it gets time to store its outcome.
-  if (isLost && !idempotent && active!.starts === job.attemptsStarted - 1)
-    {return { wait: lockDurationOf(job) };}
+  if (isLost && !idempotent && active!.starts === job.attemptsStarted - 1) {
+    return { wait: lockDurationOf(job) };
+  }
 
   // Release 702b01d leaves an ended history in place while it makes the first attempt after `job.retry()`.
   const kept = history?.end && isLost ? undefined : history;
@@ -66,7 +68,7 @@ export function resumptionOf(job: Job, state: JobState | undefined, idempotent: 
       return { wait: 0, history: { ...going, records: [...going.records.slice(0, -1), reopened] } };
     }
   }
-  return { args, records, omitted: kept?.omitted ?? 0 };
+  return { args, records, omitted: kept?.omitted ?? 0, excused: kept?.excused };
 }
 
 /** Where nothing stored can be read, BullMQ's own counts are all there is. */

@@ -2,7 +2,7 @@ import type { Job } from 'bullmq';
 import type { Task } from '../../engine/attempt';
 import { systemClock, type Clock } from '../../engine/clock';
 import { Execution } from '../../engine/execution';
-import type { Plugin } from '../../engine/plugin';
+import type { Plugin, PluginRun } from '../../engine/plugin';
 import { withSignal, type Policy } from '../../engine/policy';
 import { resumeRun } from '../../engine/resume';
 import { read } from '../../values/read';
@@ -13,10 +13,13 @@ import { forgiveStall, startsWithAttempt, type Earlier } from './resumption';
 import { absenceOf, refusalIn, watchHold, type TurnedAway } from './turning-away';
 import { isClosing, isStopping, lockDurationOf } from './worker';
 
+/** A throttle sees each activation as a new call, so it cannot tell that one job alone is always refused. */
+const MOST_EXCUSED = 10;
+
 /** What is to become of the job. Only `retry` and `end` count as an attempt. */
 export type Verdict =
   | { kind: 'end'; run: Execution }
-  | { kind: 'retry'; run: Execution; delay: number }
+  | { kind: 'retry'; run: Execution; delay: number; excused: number }
   | { kind: 'back'; delay: number; why?: unknown }
   | { kind: 'moved'; error: unknown };
 
@@ -52,6 +55,11 @@ export async function takeTurn(
   const back = (away?: TurnedAway): Verdict =>
     away ? { kind: 'back', delay: absenceOf(away, refusedFor), why: away.why } : { kind: 'back', delay: 0 };
 
+  function excusedIn(run: PluginRun): number {
+    const now = run.policy.use.map((plugin) => (plugin === queue ? 0 : (plugin.excusedAttempts?.(run) ?? 0)));
+    return Math.min((earlier.excused ?? 0) + Math.max(...now), MOST_EXCUSED);
+  }
+
   const queue: Plugin = {
     wrapRun(run, next) {
       resumeRun(run, earlier.records, earlier.omitted);
@@ -74,8 +82,14 @@ export async function takeTurn(
       const isFinal = read(run.last.error, 'name') === 'UnrecoverableError' || !!read(job, 'discarded');
       return decision.retry && isFinal ? { retry: false, reason: 'permanent' } : decision;
     },
+    excusedAttempts: excusedIn,
     takeWait(run, ms) {
-      verdict = { kind: 'retry', run: run as Execution, delay: Math.min(ms, Math.ceil(run.remaining)) };
+      verdict = {
+        kind: 'retry',
+        run: run as Execution,
+        delay: Math.min(ms, Math.ceil(run.remaining)),
+        excused: excusedIn(run),
+      };
       return { returnedValue: undefined };
     },
   };
