@@ -18,7 +18,7 @@ export async function startFlakyServer() {
     } else if (request.url === '/thumbnail') {
       if (working >= 10) return reply(429, 'too many at once');
       working++;
-      setTimeout(() => (working--, reply(200, 'done')), 40);
+      setTimeout(() => (working--, reply(200, 'done')), 100);
     }
     // Any other path is never answered.
   });

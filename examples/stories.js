@@ -10,6 +10,11 @@ async function getJson(path, init) {
   return body;
 }
 
+/** On a terminal, a line that is not final is drawn over. */
+function show(line, isFinal) {
+  process.stdout.write(process.stdout.isTTY ? `\r\x1b[K${line}${isFinal ? '\n' : ''}` : `${line}\n`);
+}
+
 try {
   console.log('1. Recovery by backoff\n');
   const getUser = nthchance(getJson).with({ name: 'getUser', retries: 5, delayMultiplier: 200 });
@@ -34,19 +39,22 @@ try {
   await getReport().catch((error) => console.log(explain(error)));
 
   console.log('\n4. 200 calls at once, to a server that takes 10 at a time and does not say so\n');
-  for (const [label, use] of [
-    ['retries alone  ', []],
-    ['with throttle()', [throttle()]],
-  ]) {
-    let requests = 0;
+  for (const limiter of [undefined, throttle()]) {
+    const label = limiter ? 'with throttle()' : 'retries alone  ';
+    let [requests, succeeded] = [0, 0];
     const resize = nthchance(() => (requests++, getJson('/thumbnail'))).with({
       ...transient,
       delayMultiplier: 50,
-      use,
+      use: limiter ? [limiter] : [],
     });
-    const results = await Promise.allSettled(Array.from({ length: 200 }, resize));
-    const succeeded = results.filter(({ status }) => status === 'fulfilled').length;
-    console.log(`  ${label}  ${succeeded} succeeded, with ${requests} requests`);
+    const tally = () => `  ${label}  ${succeeded} succeeded, with ${requests} requests`;
+    const progress = setInterval(() => {
+      const held = limiter ? `; ${limiter.active} in flight, ${limiter.queued} held, ${limiter.state}` : '';
+      show(tally() + held, false);
+    }, 250);
+    await Promise.allSettled(Array.from({ length: 200 }, () => resize().then(() => succeeded++)));
+    clearInterval(progress);
+    show(tally(), true);
   }
 } finally {
   server.stop();

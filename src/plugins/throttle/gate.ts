@@ -183,15 +183,16 @@ export class Gate {
     const wasTurnedAway = answer === 'throttled' || answer === 'unavailable';
     if (wasTurnedAway) this.#reach(route);
     const isRefusal = wasTurnedAway || (answer === 'lost' && this.#reachedHosts.has(hostOf(route.key)));
+    const how = { hint, isLost: answer === 'lost' };
     const isNews = isRefusal && call.isCredible;
     // A quota that says why it refused leaves nothing to find out.
     const isPublished = signs.reports.some(({ remaining }) => !remaining) && route.quotaStart(now) > now;
 
-    if (isNews && !route.limit.isLimited) service.limit.onRefused(onService, route, hint, now);
+    if (isNews && !route.limit.isLimited) service.limit.onRefused(onService, route, how, now);
     else service.limit.onEnd(onService, isRefusal);
     // What routes accept before they pause for their own hints is no measure of the whole service.
     if (hint && route.limit.hasServed) service.limit.dropPace();
-    if (isNews && !isPublished) route.limit.onRefused(onRoute, onRoute, hint, now);
+    if (isNews && !isPublished) route.limit.onRefused(onRoute, onRoute, how, now);
     else route.limit.onEnd(onRoute, isRefusal);
 
     const pause = this.isInDoubt(route) ? 0 : hint;

@@ -63,6 +63,7 @@ export class Limit {
   #refused = 0;
   #refusalTime = 0;
   #hint = 0;
+  #wasLost = false;
   #lastStart = 0;
   #lastServed = 0;
   #cap: number;
@@ -204,9 +205,14 @@ export class Limit {
 
   /**
    * @param source What was refused. Refusals of one source count once towards an objection.
-   * @param hint The wait that the service asked for, or 0.
+   * @param how The wait that the service asked for, or 0, and whether it gave no answer at all.
    */
-  onRefused(sent: Sent, source: unknown, hint: number, now: number): void {
+  onRefused(
+    sent: Sent,
+    source: unknown,
+    { hint, isLost }: { hint: number; isLost: boolean },
+    now: number,
+  ): void {
     const load = Math.max(this.#loadOf(sent), this.active - 1);
     const isRecord = this.#loadOf(sent) > this.#peak;
     const stall = this.#stall;
@@ -218,6 +224,7 @@ export class Limit {
     if (objects || this.isInDoubt) this.#lapsesAt = now + hint + MEMORY;
     if (!objects) return;
     this.#hint = hint;
+    this.#wasLost = isLost || (!!stall && this.#wasLost);
     if (!stall) {
       this.#stallAt(this.#loadOf(sent) >= this.#peak ? load : 0, now);
     } else if (sent.number <= stall.sent) {
@@ -240,7 +247,7 @@ export class Limit {
 
   /** Whether the service objects by being too slow. Then silence is no permission, and only a quick answer is. */
   get #isTimingOut(): boolean {
-    return this.#cycle.since !== undefined && this.#refusalTime > 2 * Math.max(this.#leastLatency, DOUBLING);
+    return this.#wasLost && this.#cycle.since !== undefined && this.#refusalTime > 2 * this.#leastLatency;
   }
 
   /** How many were in flight beside an attempt when it started, less those that have been refused since. */

@@ -12,7 +12,7 @@ import type { Report } from './quota';
 
 /**
  * What the end of an attempt says of the service. It was `'served'`, be that with a 404. It was turned away with a 429
- * (`'throttled'`) or a 503 (`'unavailable'`) or their like, or `'lost'` to a timeout or a broken connection. Or it says
+ * (`'throttled'`) or a 503 (`'unavailable'`) or their like, or `'lost'` to a timeout, a gateway's too, or a broken connection. Or it says
  * nothing: it `'failed'` for a reason of its own, or was `'unsent'`.
  */
 export type Answer = 'served' | 'throttled' | 'unavailable' | 'lost' | 'failed' | 'unsent';
@@ -47,8 +47,8 @@ function answerOf({ ending, transient, status }: Diagnosis): Answer {
   if (ending === 'ok' || ending === 'own-fault') return 'served';
   if (ending === 'throttled') return ending;
   if (ending !== 'failed' || !transient) return 'failed';
-  if (!status) return 'lost';
-  return [502, 503, 504, 529].includes(status) ? 'unavailable' : 'failed';
+  if (!status || status === 504) return 'lost';
+  return [502, 503, 529].includes(status) ? 'unavailable' : 'failed';
 }
 
 function reportsIn(headers: HeaderMap): Report[] {
