@@ -45,8 +45,9 @@ export interface Exchange<Args extends unknown[]> {
 export function startExchange<Args extends unknown[]>(
   settings: HttpSettings,
   exchange: Exchange<Args>,
+  policy = settings.policy,
 ): Execution {
-  const { policy, options } = settings;
+  const { options } = settings;
   const key = exchange.key || (options.idempotencyKey ? randomToken() : undefined);
   const bodies = new Bodies(exchange, key, settings);
   const run = new Execution(

@@ -7,7 +7,7 @@ import { read } from '../values/read';
  * @param key Where the client's responses keep their body.
  */
 export function streamOf(content: unknown, key: string): object | undefined {
-  return [[], ['response'], ['cause']].map((path) => read(content, ...path, key)).find(isStream);
+  return [read(content, key), read(content, 'response', key), read(content, 'cause', key)].find(isStream);
 }
 
 const isStream = (body: unknown): body is object =>

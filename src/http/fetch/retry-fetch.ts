@@ -51,8 +51,9 @@ export function retryFetch<Fetch extends AnyFetch | undefined = typeof fetch>(
         settings.policy,
         (target, policy) =>
           startExchange(
-            { ...settings, policy },
+            settings,
             fetchExchange(readRequest(...request), outerSignal, target, settings.options),
+            policy,
           ).result,
       );
     } catch (error) {
