@@ -11,7 +11,7 @@ export class AbortError extends Error {
 export class TimeoutError extends Error {
   override readonly name = 'TimeoutError';
   /** The option whose time ran out. */
-  readonly limit: 'attemptTimeout' | 'deadline' | 'idleTimeout';
+  declare readonly limit: 'attemptTimeout' | 'deadline' | 'idleTimeout';
 
   constructor(limit: TimeoutError['limit'], ms: number, options?: { cause?: unknown }) {
     super(`${limit} of ${ms} ms exceeded`, options);

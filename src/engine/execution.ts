@@ -11,7 +11,7 @@ import { type ExecutionRecord, type Outcome } from './records';
 import { remember } from './registry';
 import { join, leave, type Link } from './ring';
 import { snapshotOf } from './run';
-import { deadlineError, interruptible, limitAttempt, limitRun, type TimeLimits } from './time-limits';
+import { deadlineError, limitAttempt, limitRun, type TimeLimits } from './time-limits';
 import { attemptThrough, findRefusal, startThrough, type Refusal, type WalkedRun } from './walk';
 
 /** One call, and the one retry loop. Deciders see it as a `Run`, and plugins as a `PluginRun`. */
@@ -97,8 +97,14 @@ export class Execution implements WalkedRun {
     return (this.outcome as { returnedValue?: unknown }).returnedValue;
   }
 
+  /** Lets a time limit wake whoever awaits `pending`. An abort need not, so a run with no limits saves a promise. */
   #limited<Value>(pending: PromiseLike<Value>): PromiseLike<Value> {
-    return interruptible(pending, this.#limits);
+    const limits = this.#limits;
+    if (!limits) return pending;
+    return new Promise((resolve, reject) => {
+      limits.interrupt = reject;
+      Promise.resolve(pending).then(resolve, reject);
+    });
   }
 
   /**
@@ -113,7 +119,8 @@ export class Execution implements WalkedRun {
   /** Starts the run inside each plugin's `wrapRun`. */
   start(task: Task, thisArg?: unknown): this {
     try {
-      if (this.#policy.use.length) startThrough(this, this.#startLoop.bind(this, task, thisArg));
+      if (this.#policy.use.some((plugin) => !!plugin.wrapRun))
+        startThrough(this, this.#startLoop.bind(this, task, thisArg));
       else this.#startLoop(task, thisArg);
     } catch (error) {
       this.#stop('exception', error);

@@ -13,7 +13,7 @@ export interface History {
   /** For how many milliseconds plugins have held its attempts, in all. */
   heldFor: number;
   /** `true` while a plugin holds the attempt in flight, and then for how many milliseconds it did. */
-  hold: true | number | undefined;
+  hold?: true | number | undefined;
   /**
    * How many runs had started when this one did, and when its latest attempt did. `retryNested` tells from
    * these whether one run began inside another. Clocks cannot: each run may have its own.
@@ -37,7 +37,6 @@ export function createHistory(now: bigint): History {
     origin: now,
     time: now,
     heldFor: 0,
-    hold: undefined,
     serial,
     attemptSerial: serial,
   };
@@ -67,8 +66,10 @@ export function addRecord(run: RecordedRun, outcome: Outcome): void {
     'error' in outcome
       ? { args, startTime, finishTime, error: outcome.error }
       : { args, startTime, finishTime, returnedValue: outcome.returnedValue };
-  if (history.hold !== undefined) record.heldFor = history.hold as number;
-  history.hold = undefined;
+  if (history.hold !== undefined) {
+    record.heldFor = history.hold as number;
+    history.hold = undefined;
+  }
   keepRecord(run, record);
 }
 

@@ -4,7 +4,7 @@ import type { PluginRun } from './plugin';
 /** The timers of a run that has a `deadline` or an `attemptTimeout`. */
 export interface TimeLimits {
   cancelDeadline?: () => void;
-  /** Rejects what `interruptible` last gave. */
+  /** Rejects what the loop is waiting for. */
   interrupt?: (error: unknown) => void;
 }
 
@@ -24,18 +24,6 @@ export function limitAttempt(
   return ms < Infinity
     ? clock.setTimer(() => onTimeout(new TimeoutError('attemptTimeout', ms)), ms)
     : undefined;
-}
-
-/** Lets a time limit wake whoever awaits `pending`. An abort need not, so a run with no limits saves a promise. */
-export function interruptible<Value>(
-  pending: PromiseLike<Value>,
-  limits: TimeLimits | undefined,
-): PromiseLike<Value> {
-  if (!limits) return pending;
-  return new Promise((resolve, reject) => {
-    limits.interrupt = reject;
-    Promise.resolve(pending).then(resolve, reject);
-  });
 }
 
 export function deadlineError({ last, policy }: PluginRun): TimeoutError {

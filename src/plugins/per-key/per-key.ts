@@ -1,5 +1,5 @@
 import { systemClock, type Clock } from '../../engine/clock';
-import { createHost } from '../../engine/nest';
+import { createHost, type Visit } from '../../engine/nest';
 import type { Plugin, PluginRun } from '../../engine/plugin';
 import { runRules } from '../../policy/run-options';
 import {
@@ -46,12 +46,6 @@ const rules: Rules<PerKeyOptions> = {
 
 const aKey: Rule = ['a string', (value) => typeof value === 'string' || typeof value === 'number'];
 
-/** The keys that one run has used. It holds on to each until it ends. */
-interface Visit {
-  readonly entries: Map<string, Entry>;
-  readonly unwatch: (() => void) | undefined;
-}
-
 function defaultKey({ policy, args, name }: PluginRun): string {
   // A relative URL has no origin of its own: all go to the page's.
   return policy.urlOf ? (parseUrl(policy.urlOf(args))?.origin ?? '') : name;
@@ -75,7 +69,6 @@ export function perKey<Plugins extends readonly Plugin[] | []>(
     max = 10_000,
     clock = systemClock,
   } = checkOptions(options, rules);
-  const visits = new WeakMap<PluginRun, Visit>();
   const keys = new KeyTable(idle, max, clock, (name) => {
     const plugins = makePlugins(name);
     check('the result of the function given to perKey', plugins, runRules.use);
@@ -89,31 +82,30 @@ export function perKey<Plugins extends readonly Plugin[] | []>(
     return String(name);
   }
 
-  function startVisit(run: PluginRun): Visit {
-    const visit = { entries: new Map(), unwatch: watchRequest({ onLost: () => endVisit(run) }) };
-    visits.set(run, visit);
-    return visit;
+  /** A run holds on to each key that it has used until it ends. */
+  function receive(run: PluginRun): Visit {
+    const used: Entry[] = [];
+    const end = (): void => {
+      unwatch?.();
+      while (used.length) keys.release(used.pop()!);
+    };
+    const unwatch = watchRequest({ onLost: end });
+    const choose = (): readonly Plugin[] => {
+      const name = keyOf(run);
+      // `key`, or a plugin further out, has aborted it. Nothing would give the key back.
+      if (run.outcome) {
+        end();
+        return [];
+      }
+      let entry = used.find((known) => known.key === name);
+      if (!entry) used.push((entry = keys.acquire(name)));
+      return entry.plugins;
+    };
+    return { choose, end };
   }
 
-  function endVisit(run: PluginRun): void {
-    const visit = visits.get(run);
-    visits.delete(run);
-    visit?.unwatch?.();
-    visit?.entries.forEach((entry) => keys.release(entry));
-  }
-
-  function pluginsFor(run: PluginRun): readonly Plugin[] {
-    const name = keyOf(run);
-    // `key`, or a plugin further out, has aborted it. There would be no `onEnd` to give the key back.
-    if (run.outcome) return [];
-    const { entries } = visits.get(run) ?? startVisit(run);
-    if (!entries.has(name)) entries.set(name, keys.acquire(name));
-    return entries.get(name)!.plugins;
-  }
-
-  return createHost(pluginsFor, {
+  return createHost(receive, {
     neverAborts: true,
-    onEnd: endVisit,
     entries: () => keys.entries().map((entry) => [entry.key, [...entry.plugins] as Plugins]),
     isInForce: () => keys.entries().some(isInForce),
     dispose: () => keys.clear(),
