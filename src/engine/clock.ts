@@ -15,12 +15,14 @@ export interface Clock {
 
 type HighResolutionTime = { bigint?: () => bigint };
 
+type FakeTimeout = { clock?: { hrtime?: HighResolutionTime } };
+
 interface Host {
   process?: { hrtime?: HighResolutionTime };
-  setTimeout: { clock?: { hrtime?: HighResolutionTime } };
   setImmediate?: (callback: () => void) => unknown;
-  clearImmediate: (handle: unknown) => void;
 }
+
+declare const clearImmediate: (handle: unknown) => void;
 
 const host = globalThis as unknown as Host;
 /** Read once, as in Node it is a getter that takes a third as long as reading the clock. Fake timers keep this object. */
@@ -35,7 +37,7 @@ export const systemClock: Clock = {
     const hrtime = process?.hrtime;
     // Fake timers may leave `hrtime` real. Their `setTimeout` has the clock that goes with it.
     return hrtime?.bigint
-      ? (host.setTimeout.clock?.hrtime ?? hrtime).bigint!()
+      ? ((setTimeout as FakeTimeout).clock?.hrtime ?? hrtime).bigint!()
       : toNanoseconds(performance.now());
   },
 
@@ -44,7 +46,7 @@ export const systemClock: Clock = {
     // an immediate would not run until something else woke the event loop.
     if (!ms && !unref && host.setImmediate) {
       const immediate = host.setImmediate(callback);
-      return () => host.clearImmediate(immediate);
+      return () => clearImmediate(immediate);
     }
     if (ms > LONGEST_TIMER) return setLongTimer(callback, ms, unref);
     const timer = setTimeout(callback, Math.ceil(ms));

@@ -119,9 +119,9 @@ export class Execution implements WalkedRun {
   /** Starts the run inside each plugin's `wrapRun`. */
   start(task: Task, thisArg?: unknown): this {
     try {
-      if (this.#policy.use.some((plugin) => !!plugin.wrapRun))
+      if (this.#policy.use.some((plugin) => !!plugin.wrapRun)) {
         startThrough(this, this.#startLoop.bind(this, task, thisArg));
-      else this.#startLoop(task, thisArg);
+      } else this.#startLoop(task, thisArg);
     } catch (error) {
       this.#stop('exception', error);
     }

@@ -27,9 +27,5 @@ export function limitAttempt(
 }
 
 export function deadlineError({ last, policy }: PluginRun): TimeoutError {
-  return new TimeoutError(
-    'deadline',
-    policy.deadline,
-    last && 'error' in last ? { cause: last.error } : undefined,
-  );
+  return new TimeoutError('deadline', policy.deadline, last && 'error' in last ? { cause: last.error } : {});
 }
