@@ -113,6 +113,7 @@ describe.each(Object.entries(clients))('%s', (name, { make, text, rewrite }) => 
     [{ method: 'POST' }, { idempotent: true }, 3],
     [{ method: 'GET' }, { idempotent: false }, 1],
     [{ method: 'GET' }, { retryIf: (failure) => failure.status !== 500 }, 1],
+    [{ method: 'GET' }, { retryIf: async (failure) => failure.status !== 500 }, 1],
   ])('a 500 for %j with %j makes %i requests', async (init, options, count) => {
     const { url, requests } = await serve([500]);
     await send(url, init, options);
