@@ -186,9 +186,20 @@ describe('a download', () => {
       [begun, partial(one, '"1"', 512, 2999), real(one, '"1"')],
       [0, 1000, 0],
     ],
-    'starts over after a range that stops short': [
+    'goes on after a range that stops short': [
       [begun, partial(one, '"1"', 1000, 1999), real(one, '"1"')],
-      [0, 1000, 0],
+      [0, 1000, 2000],
+    ],
+    'goes on after a cut that looks like the end, as the range had no Content-Length': [
+      [
+        begun,
+        ({ socket }) => {
+          socket.write('HTTP/1.1 206 OK\r\netag: "1"\r\ncontent-range: bytes 1000-2999/3000\r\n\r\n');
+          socket.end(one.subarray(1000, 1500));
+        },
+        real(one, '"1"'),
+      ],
+      [0, 1000, 1500],
     ],
     'recovers from a cut after the last byte': [
       [cut(200, { etag: '"1"' }, one), real(one, '"1"')],
@@ -234,6 +245,44 @@ describe('a download', () => {
   }
 });
 
+test('a call fails over after any error, and skips a provider whose breaker is open', async (context) => {
+  const errors = [Object.assign(new Error(), { status: 429, code: 'insufficient_quota' })];
+  const down = context.mock.fn(() => Promise.reject(errors.shift() ?? new Error('HTTP 503')));
+  const spare = async (prompt) => prompt || Promise.reject(new Error('no prompt'));
+  const providers = [{ complete: down }, { complete: spare }];
+  const { ask } = await load('Fail over to the next provider', { providers });
+
+  for (let call = 0; call < 10; call++) assert.equal(await ask('hello', 0), 'hello');
+  // An empty account does not count against the breaker.
+  assert.equal(down.mock.callCount(), 1 + 5);
+  await assert.rejects(ask('', 0), /no prompt/);
+  assert.equal(ask.executions.length, 2);
+});
+
+test('a batch sends only what is left, and rejects if some is never written', async () => {
+  async function write(...answers) {
+    const sent = [];
+    const writeBatch = async (items) => {
+      const answer = answers[sent.push(items.join('')) - 1];
+      return answer instanceof Error ? Promise.reject(answer) : answer;
+    };
+    const edits = { '...transient,': '...transient, backoff: 1,' };
+    const { writeAll } = await load('Retry only what is left of a batch', { writeBatch }, edits);
+    return [await writeAll([...'abcd']).then(() => 'written', String), ...sent];
+  }
+  const left = (items) => ({ unprocessed: [...items] });
+
+  assert.deepEqual(await write({}), ['written', 'abcd']);
+  assert.deepEqual(await write(left('cd'), new Error('HTTP 503'), left('')), ['written', 'abcd', 'cd', 'cd']);
+  assert.deepEqual(await write(left('bcd'), left('cd'), left('d')), [
+    'Error: not written: d',
+    'abcd',
+    'bcd',
+    'cd',
+  ]);
+  assert.deepEqual(await write(new Error('HTTP 400')), ['Error: HTTP 400', 'abcd']);
+});
+
 test('calls share one refresh of a token, and a failed refresh is not kept', async () => {
   let refreshes = 0;
   const refreshToken = async () => (++refreshes === 1 ? Promise.reject(new Error('down')) : 'fresh');
@@ -276,12 +325,13 @@ test('a transaction is repeated after a conflict, and not after a lost connectio
   assert.equal(pool.idleCount, pool.totalCount);
 });
 
-test('an event stream goes on from its last whole event, and ends at a 401', async (context) => {
+test('an event stream goes on from its last whole event, obeys a hint, and ends at a 401 or a 204', async (context) => {
   const { url, requests } = await serve(context, (request, response, number) => {
     const next = Number(request.headers['last-event-id']) + 1;
     const event = `: hello\n\nid: ${next}\ndata: news\n\n`;
     if (number === 0) response.write(`${event}id: 2\ndata: ne`, () => response.socket.end());
-    else if (number === 1) response.writeHead(503).end();
+    else if (number === 1) response.writeHead(503, { 'retry-after': 1 }).end();
+    else if (number === 5) response.writeHead(204).end();
     else if (number === 4) response.writeHead(401).end();
     else response.end(event);
   });
@@ -292,6 +342,7 @@ test('an event stream goes on from its last whole event, and ends at a 401', asy
   );
 
   const seen = [];
+  const started = performance.now();
   await assert.rejects(async () => {
     for await (const event of events('0')) assert.ok(seen.push(event) <= 3);
   }, /HTTP 401/);
@@ -303,4 +354,6 @@ test('an event stream goes on from its last whole event, and ends at a 401', asy
     requests.map(({ headers }) => headers['last-event-id']),
     ['0', '1', '1', '2', '3'],
   );
+  assert.ok(performance.now() - started > 990);
+  for await (const event of events('3')) assert.fail(event.id);
 });
