@@ -14,6 +14,7 @@ import nthchance, {
   bulkhead,
   circuitBreaker,
   instantClock,
+  isTransient,
   permanent,
   preview,
   retry,
@@ -56,6 +57,18 @@ const reset = (request) => request.socket.resetAndDestroy();
 
 test('`retries: 10` alone makes five retries', async () => {
   assert.equal(await attemptsOf((fn) => retry(fn, { retries: 10, clock: instantClock() })), 6);
+});
+
+test('a timeout made from `controller.abort()` is not retried by `transient`', async () => {
+  const { reason } = AbortSignal.abort();
+  assert.equal(await attemptsOf((fn) => pRetry(fn, { retries: 2, minTimeout: 0 }), reason), 3);
+  assert.equal(await attemptsOf((fn) => retry(fn, { ...transient, ...quick }), reason), 1);
+});
+
+test('`retryOnResult` retries errors too, and `handleWhenResult` does not', async () => {
+  const policy = cockatiel.retry(cockatiel.handleWhenResult(ignore), { maxAttempts: 2 });
+  assert.equal(await attemptsOf((fn) => policy.execute(fn)), 1);
+  assert.equal(await attemptsOf((fn) => retry(fn, { ...quick, retryOnResult: () => false })), 3);
 });
 
 test('an error that was once permanent is never retried again, unless it was only a cause', async () => {
@@ -178,6 +191,25 @@ describe('axios-retry', () => {
     assert.deepEqual(await compare(context, ignore, call), [1, 3]);
   });
 
+  test('sends a change to `error.config`, as we do only from a decider', async (context) => {
+    const answer = ({ headers }, response) => response.writeHead(headers.token ? 200 : 503).end();
+    const renew = (error) => void error.config.headers.set('token', 'fresh');
+    const decider = ({
+      last: {
+        error,
+        args: [config],
+      },
+    }) => ({ retry: !!error, args: [{ ...config, headers: config.headers.concat({ token: 'fresh' }) }] });
+    const decided = axios.create({ proxy: false });
+    retryAxios(decided, decider);
+    const apis = [
+      theirs({ onRetry: (_, error) => renew(error) }),
+      ours({ onRetry: (run) => renew(run.last.error) }),
+      decided,
+    ];
+    assert.deepEqual(await compare(context, answer, (api, url) => api.get(url), apis), [2, 3, 2]);
+  });
+
   test('runs interceptors for each attempt, and reads its own key', async (context) => {
     const signatures = [];
     await compare(context, status(503), async (api, url) => {
@@ -222,6 +254,18 @@ for (const [name, ky] of Object.entries({ 'ky 1': ky1, 'ky 2': ky2 })) {
       );
       assert.deepEqual(await api.put(url, { json: { name: 'Ada' } }).json(), { name: 'Ada' });
     });
+
+    test('loses its hook, its `retry: 0` and its retries of a watched upload to our fetch', async (context) => {
+      const apis = [
+        ky.create({ retry: { delay: () => 0 } }),
+        ky.create({ fetch: retryFetch(quick), retry: 0 }),
+      ];
+      const compare = (options) =>
+        Promise.all(apis.map((api) => requestsOf(context, status(503), (url) => api(url, options))));
+      assert.deepEqual(await compare({ hooks: { beforeRetry: [() => assert.fail('stop')] } }), [1, 3]);
+      assert.deepEqual(await compare({ retry: 0 }), [1, 3]);
+      assert.deepEqual(await compare({ method: 'PUT', body: 'text', onUploadProgress: ignore }), [3, 1]);
+    });
   });
 }
 
@@ -250,10 +294,16 @@ describe('fetch-retry', () => {
 
   test('retries network errors and a 202 under a list of statuses', async (context) => {
     const retryOn = [202, 503];
-    const isListed = ({ status }) => retryOn.includes(status);
-    const fetches = [theirs({ retryOn }), ours({ retryIf: isListed }), ours({ retryOnResult: isListed })];
+    const retryIf = (failure, run) =>
+      isTransient(failure, run) && (!(failure instanceof Response) || failure.status === 503);
+    const fetches = [
+      theirs({ retryOn }),
+      ours({ retryIf }),
+      ours({ retryIf, retryOnResult: ({ status }) => status === 202 }),
+    ];
     assert.deepEqual(await compare(context, status(503), {}, fetches), [3, 3, 3]);
-    assert.deepEqual(await compare(context, reset, {}, fetches), [3, 1, 3]);
+    assert.deepEqual(await compare(context, status(500), {}, fetches), [1, 1, 1]);
+    assert.deepEqual(await compare(context, reset, {}, fetches), [3, 3, 3]);
     assert.deepEqual(await compare(context, status(202), {}, fetches), [3, 1, 3]);
   });
 });
@@ -398,9 +448,10 @@ describe('circuit breakers', () => {
     return opened;
   }
 
-  test('theirs count a 404, and not a returned 503', async () => {
+  test('theirs count a 404 and an abort, and not a returned 503', async () => {
     const opened = (fn) => Promise.all([opensCockatiel(fn), opensOpossum(fn), opensOurs(fn)]);
     assert.deepEqual(await opened(failWith(httpError(404))), [true, true, false]);
+    assert.deepEqual(await opened(failWith(AbortSignal.abort().reason)), [true, true, false]);
     assert.deepEqual(await opened(async () => new Response('', { status: 503 })), [false, false, true]);
   });
 
@@ -444,6 +495,13 @@ describe('circuit breakers', () => {
     const work = ({ signal }) => sleep(10, 'done', { signal });
     assert.equal(await cockatiel.fallback(handleAll, 'spare').execute(work, signal), 'spare');
     assert.equal(await endOf(retry(work, { fallback: () => 'spare' }, signal)), 'AbortError');
+  });
+
+  test('opossum judges a rate from the first call, and we from the tenth', async () => {
+    const fn = failWith(new Error());
+    assert.equal(await opensOpossum(fn, { errorThresholdPercentage: 50 }), true);
+    assert.equal(await opensOurs(fn, { failureRate: 0.5, failures: undefined }), false);
+    assert.equal(await opensOurs(fn, { failureRate: 0.5, failures: 1 }), true);
   });
 
   test("opossum's filter names what does not count, and its fallback gets the arguments", async (context) => {
