@@ -21,6 +21,8 @@ test('every example compiles and runs, and the README shows what its first one p
   const withoutTimes = (text) => text.replace(/[\d.]+ m?s\b/g, 'TIME').replace(/ +/g, ' ');
   const [, timeline] = /^```text\n(.*?)^```/ms.exec(textOf('README.md'))!;
   expect(withoutTimes(printed['README-1'])).toBe(withoutTimes(timeline));
+  // Without the 503's Retry-After, this wait would be under 2 s.
+  expect(printed['README-1']).toMatch(/HTTP 503.* retry in [2-4]\.\d+ s/);
 }, 120_000);
 
 test.each(pages)('the links in %s lead somewhere', (page) => {

@@ -54,6 +54,9 @@ export async function runExamples(folder, servers) {
     module: 'NodeNext',
     types: ['node'],
     strict: true,
+    // As `tsc --init` sets them.
+    noUncheckedIndexedAccess: true,
+    exactOptionalPropertyTypes: true,
     skipLibCheck: true,
     // For NestJS.
     experimentalDecorators: inSystem,

@@ -21,7 +21,7 @@ const server = createServer(({ url, headers }, response) => {
   } else if (url === '/api/users/42' && ++lookups < 3) {
     // The story of the README's timeline.
     if (lookups === 1) response.destroy();
-    else send(503, {});
+    else response.writeHead(503, { 'retry-after': '2', connection: 'close' }).end();
   } else if (
     url!.startsWith('/down') ||
     (!/^\/(up|api)/.test(url!) && visited.size < visited.add(url).size)
@@ -53,10 +53,7 @@ const world = {
   chargeCard: (cents: number): Promise<number> => Promise.reject(Object.assign(httpError(500), { cents })),
   listOrders: async (token: string) => (token === 'fresh' ? ['tea'] : Promise.reject(httpError(401))),
   refreshToken,
-  providers: [
-    { complete: (): Promise<string> => Promise.reject(httpError(503)) },
-    { complete: async (prompt: string) => prompt },
-  ],
+  providers: [],
   renewToken: async (expired: string) => expired.replace('stale', 'fresh'),
   writeBatch: async (items: string[]) => ({ unprocessed: items.slice(1) }),
   listenUntilClosed: flaky('listenUntilClosed', (signal: AbortSignal) => signal.aborted),
