@@ -33,7 +33,7 @@ async function startUpstream(context) {
 }
 
 /** Gives `ask(client, path, leave?)`, which has the worker call the upstream, and gives the worker's answer. */
-async function startWorker(context, upstream) {
+async function startWorker(context, upstream, compatibilityDate) {
   const port = await freePort();
   const entryPoints = [join(system, 'support/shared-plugins.js')];
   buildSync({ entryPoints, bundle: true, format: 'esm', outfile: join(scratch, 'shared-plugins.js') });
@@ -44,7 +44,7 @@ async function startWorker(context, upstream) {
       services = [
         (name = "main", worker = (
           modules = [(name = "main.js", esModule = embed "shared-plugins.js")],
-          compatibilityDate = "2025-09-01",
+          compatibilityDate = "${compatibilityDate}",
         )),
         (name = "internet", network = (allow = ["127.0.0.1/32"])),
       ],
@@ -69,11 +69,14 @@ async function startWorker(context, upstream) {
   };
 }
 
+/** Before 2024-10-14, a promise that one request resolves goes on inside that request. */
 function inWorkerd(name, check) {
-  test(`in workerd, ${name}`, { timeout: 60_000 }, async (context) => {
-    const upstream = await startUpstream(context);
-    await check(await startWorker(context, upstream), upstream);
-  });
+  for (const date of ['2024-09-23', '2025-09-01']) {
+    test(`in workerd as of ${date}, ${name}`, { timeout: 60_000 }, async (context) => {
+      const upstream = await startUpstream(context);
+      await check(await startWorker(context, upstream, date), upstream);
+    });
+  }
 }
 
 const many = (count, ask) => Promise.all(Array.from({ length: count }, ask));

@@ -1,5 +1,7 @@
 import { systemClock } from '../engine/clock';
+import type { PluginRun } from '../engine/plugin';
 import { quietly } from '../values/quietly';
+import { read } from '../values/read';
 
 /*
  * In workerd, the runtime of Cloudflare Workers, a plugin at module scope serves many requests, and each request has
@@ -48,6 +50,22 @@ export function watchRequest(claim: Claim): (() => void) | undefined {
     cancelTimer?.();
     lastSigns.delete(claim);
   };
+}
+
+/**
+ * For a wait that another request may end. Before the compatibility date 2024-10-14, workerd would go on with the call
+ * inside that other request, and drop it when that ends. So there the call looks for itself whether its wait is over.
+ */
+export function inOwnRequest(wait: Promise<void>, run: PluginRun): Promise<void> {
+  const flag = 'handle_cross_request_promise_resolution';
+  if (!isWorkerd() || read(globalThis, 'Cloudflare', 'compatibilityFlags', flag)) return wait;
+  let isOver = false;
+  const end = (): unknown => (isOver = true);
+  wait.then(end, end);
+  return new Promise((resolve) => {
+    const look = (): unknown => (isOver || run.outcome ? resolve(wait) : setTimeout(look, PULSE / 10));
+    look();
+  });
 }
 
 /** Calls `onLost` for the claims of requests that have ended. Call it before refusing an attempt for lack of room. */
