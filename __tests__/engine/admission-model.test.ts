@@ -65,7 +65,7 @@ async function play({ plugins, calls }, layOut) {
       return sleep(ms).then(() => holders.delete(id));
     };
     return {
-      name,
+      holderName: name,
       depth,
       checkAttempt() {
         if (refusing.has(name)) throw `refused by ${name}`;
@@ -104,7 +104,8 @@ async function play({ plugins, calls }, layOut) {
     jest.advanceTimersToNextTimer();
     await nextTurn();
     runs.forEach((run, id) => {
-      if (run.heldBy?.name !== (run.outcome ? undefined : holders.get(id))) broken.push('heldBy is wrong');
+      if (run.heldBy?.holderName !== (run.outcome ? undefined : holders.get(id)))
+        broken.push('heldBy is wrong');
     });
   }
   if (runs.some((run) => !run.outcome)) broken.push('a call hung');

@@ -95,9 +95,9 @@ describe.each([
 
 test.each([
   ['no name', {}, 'a plugin'],
-  ['a name of several lines', { name: 'one\ntwo' }, 'one two'],
-  ['an estimate that throws', { name: 'gate', expectedHold: throwing('broken') }, 'gate'],
-  ['an estimate that is no time', { name: 'gate', expectedHold: () => NaN }, 'gate'],
+  ['a name of several lines', { holderName: 'one\ntwo' }, 'one two'],
+  ['an estimate that throws', { holderName: 'gate', expectedHold: throwing('broken') }, 'gate'],
+  ['an estimate that is no time', { holderName: 'gate', expectedHold: () => NaN }, 'gate'],
 ])('a holding plugin with %s is still shown', (_, members, by) => {
   const run = nthchance(() => {})
     .with({ use: [{ ...members, beforeAttempt: never }] })

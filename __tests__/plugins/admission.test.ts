@@ -80,14 +80,30 @@ describe.each(Object.entries(layouts))('%s, in every order', (_, layOut) => {
       },
     ));
 
-  test('a full bulkhead refuses at once what a throttle would hold', () =>
+  test('a bulkhead that is full for the moment refuses none of the calls that a throttle is pacing', () =>
     inEveryOrder(
-      () => ({ bulkhead: bulkhead({ limit: 1 }), throttle: throttle({ rate: 1, per: 10_000 }) }),
+      () => ({ bulkhead: bulkhead({ limit: 1 }), throttle: throttle({ rate: 1, per: 200 }) }),
       async (use) => {
-        const call = nthchance(() => sleep(100)).with({ retries: 0, use });
-        const [, second] = [watch(call()), watch(call())];
-        await advance();
-        expect(second.error?.name).toBe('BulkheadFullError');
+        const call = nthchance(() => sleep(100, 'done')).with({ retries: 0, use });
+        const calls = Array.from({ length: 20 }, () => watch(call()));
+        await advance(5000);
+        expect(calls).toEqual(Array(20).fill({ value: 'done' }));
+      },
+    ));
+
+  test('a call that a full bulkhead refuses fails at once, and spends nothing of a quota', () =>
+    inEveryOrder(
+      () => ({ bulkhead: bulkhead({ limit: 1 }), throttle: throttle({ rate: 2, per: HOUR }) }),
+      async (use) => {
+        const call = nthchance(() => sleep(100, 'done')).with({ retries: 0, use });
+        watch(call());
+        for (let refused = 0; refused < 10; refused++) {
+          expect((await caught(call())).name).toBe('BulkheadFullError');
+        }
+        await advance(100);
+        const next = watch(call());
+        await advance(100);
+        expect(next).toEqual({ value: 'done' });
       },
     ));
 

@@ -24,7 +24,13 @@ const LOST = 'WorkerLostError the attempt was lost with its worker';
 function gate(hooks = { checkAttempt() {} }) {
   let open;
   const opened = new Promise((resolve) => (open = resolve));
-  const plugin = { name: 'gate', open, held: 0, beforeAttempt: () => (plugin.held++, opened), ...hooks };
+  const plugin = {
+    holderName: 'gate',
+    open,
+    held: 0,
+    beforeAttempt: () => (plugin.held++, opened),
+    ...hooks,
+  };
   return plugin;
 }
 

@@ -10,6 +10,7 @@ import nthchance, {
   type FetchOptions,
   type NthChanceFunction,
   type NthChanceOptions,
+  type Plugin,
   type Run,
   type RunOptions,
 } from 'nthchance';
@@ -112,3 +113,12 @@ export class Users<Row extends User> {
     return value;
   }
 }
+
+// A plugin may have members of its own under everyday names.
+class Counter implements Plugin {
+  constructor(private name: number) {}
+  onEnd(): void {
+    this.name++;
+  }
+}
+nthchance(() => 1).with({ use: [new Counter(0)] });

@@ -48,7 +48,7 @@ export interface PluginRun extends Run {
  */
 export interface Plugin {
   /** What `explain` and logs call it when it holds an attempt. */
-  readonly name?: string;
+  readonly holderName?: string;
   /** Surrounds the start of a run, to count it or to give it an async context. Must call `next` at once. */
   wrapRun?(run: PluginRun, next: () => void): void;
   /**

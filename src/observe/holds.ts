@@ -7,7 +7,7 @@ import { safeText } from './safe-text';
 
 /** A plugin that keeps an attempt waiting. */
 export interface Hold {
-  /** The plugin's `name`, or `'a plugin'`. */
+  /** The plugin's `holderName`, or `'a plugin'`. */
   by: string;
   /** For how many milliseconds from now, if the plugin can tell. */
   expected?: number;
@@ -16,7 +16,7 @@ export interface Hold {
 /** When each plugin's latest pause that has been reported ends. */
 export type ReportedPauses = WeakMap<Plugin, number>;
 
-const nameOf = (plugin: Plugin): string => safeText(readText(plugin, 'name'), false) || 'a plugin';
+const nameOf = (plugin: Plugin): string => safeText(readText(plugin, 'holderName'), false) || 'a plugin';
 
 function holdBy(plugin: Plugin, run: PluginRun): Hold {
   const expected = quietly(() => plugin.expectedHold?.(run));

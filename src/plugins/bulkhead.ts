@@ -5,7 +5,7 @@ import { contentOf } from '../engine/records';
 import { createRing, join, leave, type Link } from '../engine/ring';
 import { aClock, aDuration, aPositiveCount, check, checkOptions, isCount, type Rules } from '../values/check';
 import { BulkheadFullError } from './refusals';
-import { dropLostClaims, watchRequest } from './request-watch';
+import { dropLostClaims, inOwnRequest, watchRequest } from './request-watch';
 
 /** The options of `bulkhead`. */
 export interface BulkheadOptions {
@@ -127,11 +127,11 @@ export function bulkhead(options: BulkheadOptions): Bulkhead {
     get queued() {
       return queued;
     },
-    name: 'bulkhead',
+    holderName: 'bulkhead',
     neverAborts: true,
-    checkAttempt(_run, _attempt, hasPassed) {
-      if (!hasPassed && !freeSlots() && queued >= queue) throw new BulkheadFullError();
-    },
+    // It refuses only an attempt that has reached it: one that a throttle is pacing may well find room by then. It has this
+    // hook so that an attempt which another plugin refuses does not queue here.
+    checkAttempt() {},
     async wrapAttempt(run, attempt, next) {
       const ticket: Ticket = { holdsSlot: false };
       let end: AttemptEnd | undefined;
@@ -145,7 +145,7 @@ export function bulkhead(options: BulkheadOptions): Bulkhead {
       try {
         if (!end) {
           if (freeSlots()) take(ticket);
-          else if (queued < queue) await enqueue(ticket);
+          else if (queued < queue) await inOwnRequest(enqueue(ticket), run);
           else throw new BulkheadFullError();
         }
         if (end) throw contentOf(end.outcome);

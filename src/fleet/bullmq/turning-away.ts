@@ -57,7 +57,7 @@ export function watchHold(
     // A plugin with neither hook may be doing slow work of its own, which would take as long the next time.
     const isLine = !!(plugin.expectedHold ?? plugin.checkAttempt);
     if (isLine && (wait || heldFor) > LONGEST_HOLD) {
-      return giveUp({ wait, why: `held by ${plugin.name ?? 'a plugin'}` });
+      return giveUp({ wait, why: `held by ${plugin.holderName ?? 'a plugin'}` });
     }
     systemClock.setTimer(() => look(heldFor + WATCH_INTERVAL), WATCH_INTERVAL, undefined, true);
   };

@@ -7,7 +7,7 @@ import { countsAgainstService } from '../../failures/verdicts';
 import { aFiniteDuration, check, checkOptions, type Rule } from '../../values/check';
 import { quietly } from '../../values/quietly';
 import { ThrottledError } from '../refusals';
-import { dropLostClaims, watchRequest } from '../request-watch';
+import { dropLostClaims, inOwnRequest, watchRequest } from '../request-watch';
 import { Call } from './call';
 import { Ceiling } from './ceiling';
 import { Dispatcher, type Candidate, type Held } from './dispatcher';
@@ -218,11 +218,11 @@ export function throttle(options: ThrottleOptions = {}): Throttle {
       dispatcher.hold(held, now);
     }
     run.onAttemptEnd(attempt, leave);
-    return pass ? undefined : admitted;
+    return pass ? undefined : inOwnRequest(admitted!, run);
   }
 
   return {
-    name: 'throttle',
+    holderName: 'throttle',
     neverAborts: true,
     get active() {
       return traffic.active;
