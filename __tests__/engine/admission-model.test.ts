@@ -104,8 +104,9 @@ async function play({ plugins, calls }, layOut) {
     jest.advanceTimersToNextTimer();
     await nextTurn();
     runs.forEach((run, id) => {
-      if (run.heldBy?.holderName !== (run.outcome ? undefined : holders.get(id)))
+      if (run.heldBy?.holderName !== (run.outcome ? undefined : holders.get(id))) {
         broken.push('heldBy is wrong');
+      }
     });
   }
   if (runs.some((run) => !run.outcome)) broken.push('a call hung');
