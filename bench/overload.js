@@ -1,9 +1,11 @@
 // What a throttle does for batches and for live traffic, beside other policies. All on a virtual clock, through the real
-// engine, so the figures are the same on any machine.
+// engine, so the figures are the same on any machine. Usage: node bench/overload.js [first seed] [how many]
 import nthchance, { bulkhead, circuitBreaker, retryBudget, throttle, transient } from '../dist/esm/index.js';
 import { writeChart } from './chart.js';
-import { format, printTable } from './report.js';
-import { batches, FROM, LENGTH, live, runBatch, runLive, UNTIL } from './scenarios.js';
+import { compare, kinds } from './programs.js';
+import { format, percentile, printTable, sum } from './report.js';
+import { drawLive, FROM, LENGTH, runLive, UNTIL } from './scenarios.js';
+import { drawWorld, playWorld } from './worlds.js';
 
 const policies = {
   '`transient`': () => [],
@@ -27,93 +29,70 @@ async function each(items, run) {
   for (const item of items) results.push(await run(item));
   return results;
 }
-const least = (results, field) => Math.min(...results.map((result) => result[field]));
-const most = (results, field) => Math.max(...results.map((result) => result[field]));
-const met = (results, isMet) => `${results.filter(isMet).length} of ${results.length}`;
+const [first = 1, count = 300] = process.argv.slice(2).map(Number);
+const seeds = (length) => Array.from({ length }, (_, index) => first + index);
+const howMany = (results, isCounted) => `${results.filter(isCounted).length} of ${results.length}`;
 
-const examples = {
-  '2,000 calls at once, quota 50 a second': [
-    runBatch,
-    { kind: 'bucket', calls: 2000, rate: 50, burst: 50, hints: true },
-  ],
-  '2,000 calls at once, 20 at a time allowed': [runBatch, { kind: 'concurrency', calls: 2000, most: 20 }],
-  'Capacity falls to half the demand': [runLive, { kind: 'halved', demand: 200 }],
-  'Demand is twice the quota': [runLive, { kind: 'aboveQuota', demand: 200 }],
-  'An outage of 30 s': [runLive, { kind: 'outage', demand: 200 }],
-  '30% of requests fail at random': [runLive, { kind: 'flaky', demand: 200, share: 0.3, status: 500 }],
-  Healthy: [runLive, { kind: 'flaky', demand: 200, share: 0 }],
-};
-const exampleResults = await each(Object.values(examples), ([run, scenario]) =>
-  each(wraps, (wrap) => run(wrap, scenario)),
-);
-printTable('Calls that succeed, of those that the service had room for', [
-  ['Service', ...Object.keys(policies)],
-  ...Object.keys(examples).map((name, row) => [
-    name,
-    ...exampleResults[row].map(({ success }) => percent(Math.min(1, success))),
-  ]),
-]);
-console.log(
-  `\nThe first batch takes ${format(exampleResults[0].at(-1).requests, 2)} requests a call with a throttle.`,
-);
-
-printTable('Batches with a throttle: the worst of each sweep', [
-  ['Quota', 'Succeed', 'Requests a call', 'Time ÷ least possible', 'All three targets met'],
-  ...(await each(Object.entries(batches), async ([name, scenarios]) => {
-    const results = await each(scenarios, (scenario) => runBatch(throttled, scenario));
-    const isMet = ({ success, requests, time }) => success >= 0.999 && requests <= 1.15 && time <= 1.3;
-    return [
-      name,
-      percent(least(results, 'success'), 2),
-      format(most(results, 'requests'), 2),
-      format(most(results, 'time'), 2),
-      met(results, isMet),
-    ];
-  })),
-]);
-const unlimited = await each([20, 100, 1000], (latency) =>
-  runBatch(throttled, { kind: 'none', calls: 2000, latency }),
-);
-console.log(`\nWith no limit, 2,000 calls take at most ${format(most(unlimited, 'time'), 1)} round trips.`);
-
-printTable('Live traffic with a throttle: the worst of each sweep', [
-  ['Service', 'Measured', 'Targets met'],
-  ...(await each(Object.entries(live), async ([name, scenarios]) => {
-    const results = await each(scenarios, (scenario) => runLive(throttled, scenario));
-    const [{ kind, share }] = scenarios;
-    const ofBest = `${percent(Math.min(1, least(results, 'success')))} of the best possible`;
-    if (kind.startsWith('outage')) {
-      const measured = `${ofBest}; ${percent(most(results, 'loadWhileDown'))} of the demand while down; back in ${format(most(results, 'recovery') / 1000, 1)} s`;
+const worlds = await each(seeds(count).map(drawWorld), async (world) => ({
+  ...world,
+  best: await playWorld(plain, world, true),
+  results: await each([plain, throttled], (wrap) => playWorld(wrap, world)),
+}));
+const isGood = ({ calls, best }, { served, requests, time }) =>
+  served === calls && requests <= 1.15 * calls + 15 && time <= 1.3 * best.time + 2000;
+printTable(
+  'Batches behind limits. Good: no call lost, 1.15 requests a call + 15, 1.3 times the least time + 2 s',
+  [
+    ['Policy', 'Worlds that lose no call', 'Good worlds', 'Median requests a call', 'Median time ÷ least'],
+    ...['`transient`', 'With `throttle()`'].map((name, index) => {
+      const median = (of) =>
+        format(
+          percentile(
+            worlds.map((world) => of(world.results[index], world)),
+            0.5,
+          ),
+          2,
+        );
       return [
         name,
-        measured,
-        met(
-          results,
-          ({ success, loadWhileDown, recovery }) =>
-            success >= 0.95 && loadWhileDown <= 0.1 && recovery <= 5000,
-        ),
+        howMany(worlds, ({ calls, results }) => results[index].served === calls),
+        howMany(worlds, (world) => isGood(world, world.results[index])),
+        median(({ requests }, { calls }) => requests / calls),
+        median(({ time }, { best }) => time / best.time),
       ];
-    }
-    if (kind !== 'flaky') return [name, ofBest, met(results, ({ success }) => success >= 0.95)];
-    const changes = (await each(scenarios, (scenario) => runLive(plain, scenario))).map(
-      ({ success, median }, index) => ({
-        points: 100 * (success - results[index].success),
-        slower: results[index].median / median - 1,
-        refused: results[index].refused,
-      }),
-    );
-    return share
-      ? [
-          name,
-          `${format(Math.max(0, most(changes, 'points')), 1)} points below plain retries`,
-          met(changes, ({ points }) => points <= 1),
-        ]
-      : [
-          name,
-          `${most(changes, 'refused')} refused; median latency up ${percent(most(changes, 'slower'), 1)}`,
-          met(changes, ({ refused, slower }) => !refused && slower < 0.01),
-        ];
-  })),
+    }),
+  ],
+);
+const published = worlds.filter(
+  ({ kind, tells }) => kind.endsWith('window') && ['its quota', 'both'].includes(tells),
+);
+const perCall =
+  sum(published.map(({ results }) => results[1].requests)) / sum(published.map(({ calls }) => calls));
+console.log(`\nWhere a window is published, a throttle sends ${format(perCall, 3)} requests a call.`);
+
+const programs = await each(seeds(3 * count), (seed) => compare(plain, throttled, seed));
+printTable('Programs that a throttle cannot help. Harm: fewer served, or over 1.25 times the time + 2 s', [
+  ['Program', 'Harmed', 'With fewer served'],
+  ...Object.keys(kinds).map((name) => {
+    const results = programs.filter(({ kind }) => kind === name);
+    return [
+      name,
+      howMany(results, ({ isHarm }) => isHarm),
+      howMany(results, ({ ours, without }) => ours.served < without.served),
+    ];
+  }),
+]);
+
+const live = await each(seeds(count / 6).map(drawLive), async (scenario) => ({
+  ...scenario,
+  results: await each([plain, throttled], async (wrap) => (await runLive(wrap, scenario)).success),
+}));
+printTable('Live traffic: calls that succeed, of those that the service had room for, at worst', [
+  ['Trouble', '`transient`', 'With `throttle()`'],
+  ...[...new Set(live.map(({ kind }) => kind))].map((name) => {
+    const results = live.filter(({ kind }) => kind === name).map(({ results }) => results);
+    return [name, ...[0, 1].map((index) => percent(Math.min(1, ...results.map((pair) => pair[index]))))];
+  }),
 ]);
 
 /** Averages over two seconds, as arrivals are random. */
@@ -122,7 +101,7 @@ function perSecond(times) {
   for (const time of times) if (time < LENGTH) counts[Math.floor(time / 2000)]++;
   return counts.map((count, index) => [2 * index + 1, count / 2]);
 }
-const halved = exampleResults[2];
+const halved = await each(wraps, (wrap) => runLive(wrap, { kind: 'halved', demand: 200 }));
 writeChart('throttle.svg', {
   description:
     'Load on a server and calls that succeed, while its capacity is half the demand, under four retry policies',

@@ -9,6 +9,7 @@ const network = (code) => new TypeError('fetch failed', { cause: Object.assign(n
 /**
  * Each draws a program: its `jobs`, and how many `workers` take them in turn. A job has a `url`, the time that it `takes`,
  * and perhaps a time `at` which it starts, an `inner` job, and `fails(attempt, time)`, which gives what to throw.
+ * With `looksLikeLoad`, only slowing down can tell its failures from a limit or an outage, and that takes time.
  */
 export const kinds = {
   healthy({ pick, between, random }, url) {
@@ -35,11 +36,10 @@ export const kinds = {
     const [share, takes] = [pick(0.02, 0.1), between(10, 1000)];
     const error = pick(http(502), http(503), http(504), network('ECONNRESET'));
     const count = between(20, 500);
-    const isBad = pick(
-      () => random() < share,
-      (index) => index < 2 * share * count,
-    );
+    const isRun = pick(false, true);
+    const isBad = (index) => (isRun ? index < 2 * share * count : random() < share);
     return {
+      looksLikeLoad: isRun,
       jobs: times(count, (index) => ({ url: url(index), takes, fails: isBad(index) && (() => error) })),
     };
   },
@@ -100,7 +100,7 @@ export const kinds = {
       const failures = Math.floor(Math.log(1 - random()) / Math.log(share));
       return { url: url(index), takes, failsAfter, fails: (attempt) => attempt <= failures && error };
     };
-    return { jobs: times(between(30, 2000), job), about: { share, takes, failsAfter, error: error.status } };
+    return { jobs: times(between(30, 2000), job), looksLikeLoad: share >= 0.3 };
   },
 };
 
@@ -112,7 +112,8 @@ export function drawProgram(seed) {
     () => 'https://api.test/items',
     (index) => `https://api.test/items/${index}`,
   );
-  return { kind, workers: draw.pick(Infinity, Infinity, 1, 8, 50), ...kinds[kind](draw, url) };
+  const program = { kind, workers: draw.pick(Infinity, Infinity, 1, 8, 50), ...kinds[kind](draw, url) };
+  return { ...program, options: { delayMultiplier: draw.pick(250, 1000), ...program.options } };
 }
 
 /** Gives how many jobs were served, and when the last ended. `wrap(send, options)` gives the function to call. */
@@ -144,10 +145,10 @@ export async function playProgram(wrap, { jobs, workers, options, from = 0 }) {
 
 /** Plays a program with plain retries and with a throttle. That may take longer for each further call that it gets served. */
 export async function compare(plain, throttled, seed) {
-  const { kind, jobs, workers, about } = drawProgram(seed);
+  const { kind, jobs, workers, looksLikeLoad } = drawProgram(seed);
   const without = await playProgram(plain, drawProgram(seed));
   const ours = await playProgram(throttled, drawProgram(seed));
   const allowed = 1.25 * without.time * Math.max(1, ours.served / without.served || 1) + 2000;
   const isHarm = ours.served < without.served || ours.time > allowed;
-  return { seed, kind, calls: jobs.length, workers, about, without, ours, isHarm };
+  return { seed, kind, calls: jobs.length, workers, looksLikeLoad, without, ours, isHarm };
 }

@@ -12,38 +12,21 @@ export function tokenBucket(clock, rate, burst, hints, status = 429) {
   };
 }
 
-export function fixedWindow(clock, quota, length, hints) {
-  let [window, used] = [0, 0];
-  return () => {
-    const current = Math.floor(clock.time / length);
-    if (current > window) [window, used] = [current, 0];
-    if (++used <= quota) return undefined;
-    return { status: 429, retryAfter: hints && Math.ceil(((window + 1) * length - clock.time) / 1000) };
-  };
-}
-
-export const atATime =
-  (most, status = 429) =>
-  (working) =>
-    working < most ? undefined : { status };
-
 /**
  * The function that clients call. A request takes `latency()`, or as long as its verdict says in `takes`. A refusal
  * takes `refusalTime()`.
  */
 export function serve(clock, admit, latency, refusalTime) {
-  let working = 0;
   const service = () =>
     new Promise((resolve, reject) => {
       service.requests.push(clock.time);
-      const { status, retryAfter, takes } = admit(working) ?? {};
+      const { status, retryAfter, takes } = admit() ?? {};
       if (takes === Infinity) return;
       if (status) {
         const error = { status, headers: retryAfter ? { 'retry-after': retryAfter } : {} };
         return void clock.setTimer(() => reject(error), refusalTime());
       }
-      working++;
-      clock.setTimer(() => resolve(working--), takes ?? latency());
+      clock.setTimer(resolve, takes ?? latency());
     });
   service.requests = [];
   return service;

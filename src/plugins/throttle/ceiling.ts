@@ -1,40 +1,32 @@
-import type { FleetShare } from './fleet-share';
-import type { KnownRate } from './known-rate';
+import type { Clock } from '../../engine/clock';
+import { FleetShare } from './fleet-share';
+import { KnownRate, type Spending } from './known-rate';
+import type { ThrottleOptions } from './options';
 
 /** The limits that the user gave. */
 export class Ceiling {
-  readonly #concurrency: number;
-  readonly #rate: KnownRate | undefined;
-  readonly #share: FleetShare | undefined;
-  readonly #isInOrder: boolean;
+  readonly concurrency: number;
+  readonly rate: KnownRate | undefined;
+  readonly share: FleetShare | undefined;
 
-  /** @param isInOrder Whether a new attempt goes behind all that are held. */
-  constructor(
-    concurrency: number,
-    rate: KnownRate | undefined,
-    share: FleetShare | undefined,
-    isInOrder: boolean,
-  ) {
-    this.#concurrency = concurrency;
-    this.#rate = rate;
-    this.#share = share;
-    this.#isInOrder = isInOrder;
+  constructor({ concurrency = Infinity, rate, per = 1000, store }: ThrottleOptions, clock: Clock) {
+    this.concurrency = concurrency;
+    this.rate = rate ? new KnownRate(rate, per) : undefined;
+    this.share = this.rate && store && new FleetShare(this.rate, clock);
   }
 
   nextStart(cost: number, active: number, now: number): number {
-    if (active >= this.#concurrency) return Infinity;
-    return Math.max(this.#rate?.nextStart(cost, now) ?? now, this.#share?.nextStart(now) ?? now);
+    if (active >= this.concurrency) return Infinity;
+    return Math.max(this.rate?.nextStart(cost, now) ?? now, this.share?.nextStart(now) ?? now);
   }
 
-  /** The average time from one attempt of this cost to the next. */
-  gapFor(cost: number): number {
-    return this.#rate ? (cost * this.#rate.per) / this.#rate.rate : 0;
+  reserve(cost: number): Spending | undefined {
+    this.share?.spend(cost);
+    return this.rate?.reserve(cost);
   }
 
-  leastWait(cost: number, heldCost: number, now: number): number {
-    const rate = this.#rate;
-    return rate
-      ? Math.max(rate.nextStart(cost, now) - now, this.#isInOrder ? rate.leastWait(heldCost + cost) : 0)
-      : 0;
+  refund(spending: Spending): void {
+    this.share?.spend(-spending.cost);
+    this.rate!.refund(spending);
   }
 }

@@ -2,41 +2,43 @@ import { toMilliseconds, type Clock } from '../../engine/clock';
 import type { PluginRun } from '../../engine/plugin';
 import { lastErrorOf, ThrottledError } from '../refusals';
 import { Alarm } from './alarm';
+import type { Call } from './call';
 import type { Ceiling } from './ceiling';
-import type { Gate } from './gate';
+import type { Gate, Pass } from './gate';
+import type { Spending } from './known-rate';
 import { Line, type Waiting } from './line';
 import type { Scope } from './scope';
 
 /** Until the service objects, a call is held for at most this part of the time that it has. */
 const SMALL_PART = 0.05;
 
-/** An attempt that asks to start. */
-export interface Candidate {
+/** An attempt, from when it asks to start until it ends. */
+export interface Ticket extends Waiting {
   readonly run: PluginRun;
-  readonly route: Scope;
-  readonly cost: number;
+  readonly host: string;
+  /** Present if its call has had a failure. */
+  readonly call: Call | undefined;
   /** Whether its call may be one that is always refused, and so should not wait for a stall to end. */
   readonly isExempt: boolean;
-}
-
-export interface Held extends Candidate, Waiting {
-  admit(now: number): void;
-  refuse(error: Error): void;
-  cancelTimer?: () => void;
+  /** Set once it is let through. */
+  pass?: Pass | undefined;
+  spending?: Spending | undefined;
+  /** Set once it is held. */
+  hold?: { letGo(): void; refuse(error: Error): void; cancelTimer?(): void };
 }
 
 /** Holds the attempts that may not start yet, and refuses those that will not in time. */
 export class Dispatcher {
-  readonly line = new Line<Held>();
+  readonly line = new Line<Ticket>();
   /** The latest failure of any call, as the `cause` for one that has had none. */
   lastFailure: { cause: unknown } | undefined;
   readonly #gate: Gate;
   readonly #ceiling: Ceiling;
   readonly #clock: Clock;
   readonly #alarm: Alarm;
-  readonly #onAdvance: (now: number) => void;
+  readonly #onAdvance: (() => void) | undefined;
 
-  constructor(gate: Gate, ceiling: Ceiling, clock: Clock, onAdvance: (now: number) => void) {
+  constructor(gate: Gate, ceiling: Ceiling, clock: Clock, onAdvance: (() => void) | undefined) {
     this.#gate = gate;
     this.#ceiling = ceiling;
     this.#clock = clock;
@@ -52,71 +54,72 @@ export class Dispatcher {
    * When an attempt may start, if it is first in line.
    * @param isUrgent Whether it cannot wait for the throttle to open, but only for what the service or the user asked.
    */
-  nextStart(candidate: Candidate, now: number, isUrgent = false): number {
-    const at = (scope: Scope): number => this.#nextStartIn(scope, candidate, now, isUrgent);
-    return Math.max(at(candidate.route), at(this.#gate.service));
-  }
-
-  /** Whether others would go before a new attempt. */
-  hasLine({ route }: Candidate): boolean {
-    return this.line.ready.items.length > 0 || this.line.lanes.has(route);
-  }
-
-  /** The least time that an attempt will surely wait, behind others that cost `ahead` in all. */
-  #certainWait({ route, cost }: Candidate, ahead: number, now: number): number {
-    const gate = this.#gate;
-    const until = Math.max(gate.nextChance(route, now), gate.nextChance(gate.service, now));
-    return Math.max(until - now, this.#ceiling.leastWait(cost, ahead, now));
+  nextStart(ticket: Ticket, now: number, isUrgent = false): number {
+    let at = now;
+    for (const scope of ticket.route.chain) {
+      at = Math.max(at, this.#nextStartIn(scope, ticket, now, isUrgent));
+    }
+    return at;
   }
 
   /** How long an attempt will probably wait still, or would if it came now. */
-  expectedHold(candidate: Candidate, held: Held | undefined, now: number): number | undefined {
-    const { service } = this.#gate;
-    const ahead = this.line.placeOf(held);
-    const gap = Math.max(candidate.route.limit.gap, service.limit.gap, this.#ceiling.gapFor(candidate.cost));
-    const wait = Math.max(0, this.nextStart(candidate, now) - now) + ahead * gap;
+  expectedHold(ticket: Ticket, now: number): number | undefined {
+    const { rate } = this.#ceiling;
+    const known = rate ? (ticket.cost * rate.per) / rate.rate : 0;
+    const gap = Math.max(known, ...ticket.route.chain.map(({ limit }) => 1 / (limit.pace?.rate ?? Infinity)));
+    const wait = this.nextStart(ticket, now) - now + this.line.placeOf(ticket) * gap;
     return wait < Infinity ? Math.ceil(wait) : undefined;
   }
 
-  /** The error for an attempt that is better refused than held. */
-  refusalOf(candidate: Candidate, ahead: number, now: number): ThrottledError | undefined {
-    const gate = this.#gate;
-    for (const scope of [candidate.route, gate.service]) {
-      if (now >= gate.givesUpAt(scope, now) && this.#nextStartIn(scope, candidate, now, true) > now) {
-        return this.refusal(candidate, 'the service is not serving', now);
-      }
+  /**
+   * The error for an attempt that is better refused than held.
+   * @param ahead The cost of those that will go before it.
+   */
+  refusalOf(ticket: Ticket, ahead: number, now: number): ThrottledError | undefined {
+    const isHopeless = (scope: Scope): boolean =>
+      now >= this.#gate.givesUpAt(scope, now) && this.#nextStartIn(scope, ticket, now, true) > now;
+    if (ticket.route.chain.some(isHopeless)) {
+      return this.refusal(ticket, now, 'the service is not serving');
     }
-    const wait = this.#certainWait(candidate, ahead, now);
-    return wait > 0 && wait >= this.#timeToSpare(candidate) ? this.#tooLate(candidate, now) : undefined;
+    const wait = this.#certainWait(ticket, ahead, now);
+    return wait > 0 && wait >= this.#timeToSpare(ticket) ? this.refusal(ticket, now) : undefined;
   }
 
-  refusal(candidate: Candidate, message: string, now: number): ThrottledError {
-    const gate = this.#gate;
-    const until = Math.max(this.nextStart(candidate, now), gate.pausedUntil(gate.service, now));
-    const wait = Math.max(until - now, this.#certainWait(candidate, 0, now));
-    return new ThrottledError(message, {
-      wait: wait < Infinity ? Math.ceil(wait) : undefined,
-      ...(lastErrorOf(candidate.run) ?? this.lastFailure),
-    });
+  refusal(
+    ticket: Ticket,
+    now: number,
+    why = 'the call could not be served before its deadline',
+  ): ThrottledError {
+    const cause = lastErrorOf(ticket.run) ?? this.lastFailure;
+    return new ThrottledError(why, { wait: this.expectedHold(ticket, now), ...cause });
   }
 
-  hold(held: Held, now: number): void {
-    this.line.add(held);
-    if (held.run.remaining < Infinity) {
-      this.#after(held, SMALL_PART * held.run.remaining, (now) => {
-        const isOpening = this.nextStart(held, now) > now && this.nextStart(held, now, true) <= now;
-        if (isOpening && !this.#gate.isLimited(held.route)) this.#admit(held, now);
-        else {
-          this.#after(held, this.#timeToSpare(held), (now) => this.#refuse(held, this.#tooLate(held, now)));
-        }
+  admit(ticket: Ticket, now: number): void {
+    this.remove(ticket);
+    ticket.spending = this.#ceiling.reserve(ticket.cost);
+    ticket.pass = this.#gate.start(ticket.route, ticket.call, now);
+    ticket.hold?.letGo();
+  }
+
+  hold(ticket: Ticket, now: number): Promise<void> {
+    const held = new Promise<void>((letGo, refuse) => (ticket.hold = { letGo, refuse }));
+    this.line.add(ticket);
+    if (ticket.run.remaining < Infinity) {
+      this.#after(ticket, SMALL_PART * ticket.run.remaining, (now) => {
+        const isOpening = this.nextStart(ticket, now) > now && this.nextStart(ticket, now, true) <= now;
+        if (isOpening && !this.#gate.isLimited(ticket.route)) return this.admit(ticket, now);
+        this.#after(ticket, this.#timeToSpare(ticket), (now) =>
+          this.#refuse(ticket, this.refusal(ticket, now)),
+        );
       });
     }
     this.advance(undefined, now);
+    return held;
   }
 
-  remove(held: Held): void {
-    held.cancelTimer?.();
-    this.line.remove(held);
+  remove(ticket: Ticket): void {
+    ticket.hold?.cancelTimer?.();
+    this.line.remove(ticket);
   }
 
   /**
@@ -125,86 +128,72 @@ export class Dispatcher {
    */
   advance(route?: Scope, now = this.now()): void {
     const { line } = this;
-    const gate = this.#gate;
-    if (route) line.recall(route);
+    const { service } = this.#gate;
+    if (route && line.length) line.recall(route);
     for (let lane; (lane = line.ready.items[0]);) {
-      const { route } = lane;
-      const held = lane.held.items[0]!;
-      const scope = [route, gate.service].find((scope) => this.#nextStartIn(scope, held, now) > now);
-      if (!scope) {
-        this.#admit(this.#standIn(held, now) ?? held, now);
-        continue;
+      const [first, own] = [lane.held.items[0]!, lane.scope];
+      const scope = first.route.chain.find((scope) => this.#nextStartIn(scope, first, now) > now);
+      const refusal = scope && this.refusalOf(first, 0, now);
+      if (!scope) this.admit(this.#standIn(first, now) ?? first, now);
+      else if (refusal) this.#refuse(first, refusal);
+      else if (scope === first.route && scope !== lane.scope) line.moveTo(scope, first);
+      else {
+        const alarm =
+          scope === service ? this.#alarm : (lane.alarm ??= new Alarm(this.#clock, () => this.advance(own)));
+        const due = Math.min(this.#nextStartIn(scope, first, now), this.#gate.givesUpAt(scope, now));
+        // A clock for tests skips waits, but must not run ahead of attempts in flight.
+        const isWait = !scope.limit.active || this.#certainWait(first, 0, now) > 0;
+        if (due < Infinity) alarm.set(due, now, isWait, !line.referenced);
+        if (scope === service) break;
+        line.standAside(lane, scope);
       }
-      const refusal = this.refusalOf(held, 0, now);
-      if (refusal) {
-        this.#refuse(held, refusal);
-        continue;
-      }
-      const alarm =
-        scope === route ? (lane.alarm ??= new Alarm(this.#clock, () => this.advance(route))) : this.#alarm;
-      const due = Math.min(this.#nextStartIn(scope, held, now), gate.givesUpAt(scope, now));
-      // A clock for tests skips waits, but must not run ahead of attempts in flight.
-      const isWait = !scope.limit.active || this.#certainWait(held, 0, now) > 0;
-      if (due < Infinity) alarm.set(due, now, isWait, !line.referenced);
-      if (scope !== route) break;
-      line.ready.remove(lane);
     }
     if (!line.ready.items.length) this.#alarm.clear();
-    this.#onAdvance(now);
+    this.#onAdvance?.();
   }
 
-  #nextStartIn(scope: Scope, { cost, isExempt }: Candidate, now: number, isUrgent = false): number {
+  #nextStartIn(scope: Scope, { cost, isExempt }: Ticket, now: number, isUrgent = false): number {
     const { limit } = scope;
     return Math.max(
       limit.nextStart(now, isExempt),
       isUrgent ? now : limit.nextOpening(now),
-      this.#gate.nextChance(scope, now),
+      this.#gate.pausedUntil(scope, now),
       scope === this.#gate.service ? this.#ceiling.nextStart(cost, limit.active, now) : now,
     );
   }
 
-  /**
-   * The calls at the front may all be ones that are always refused. So the newest goes first where its answer is evidence: as a
-   * probe, in place of a retry just after a stall, and every other time once slowing down has not helped.
-   */
-  #standIn(first: Held, now: number): Held | undefined {
-    const limits = [first.route.limit, this.#gate.service.limit];
-    const isEvidence =
-      limits.some(
-        (limit) => (limit.stalledSince < now && !first.isExempt) || (first.rank && limit.isWary()),
-      ) ||
-      (this.#gate.isInDoubt(first.route) && limits[1]!.sent % 2);
-    const last = isEvidence ? this.line.ready.items.at(-1)!.held.items.at(-1) : undefined;
+  /** The least time that an attempt will surely wait, behind others that cost `ahead` in all. */
+  #certainWait({ route, cost }: Ticket, ahead: number, now: number): number {
+    const [gate, { rate }] = [this.#gate, this.#ceiling];
+    const byRate = rate ? Math.max(rate.nextStart(cost, now), now + rate.leastWait(ahead + cost)) : now;
+    return Math.max(byRate, ...route.chain.map((scope) => gate.pausedUntil(scope, now))) - now;
+  }
+
+  /** The calls at the front may all be ones that are always refused, so a probe is taken from the back. */
+  #standIn(first: Ticket, now: number): Ticket | undefined {
+    const isProbe = !first.isExempt && first.route.chain.some(({ limit }) => limit.stalledSince < now);
+    const last = isProbe ? this.line.newest : undefined;
     return last?.priority === first.priority && this.nextStart(last, now) <= now ? last : undefined;
   }
 
   /** How long an attempt can wait and still expect to end before its deadline. */
-  #timeToSpare({ run: { remaining, policy }, route }: Candidate): number {
-    const { latency } = route.limit.latency ? route.limit : this.#gate.service.limit;
+  #timeToSpare({ run: { remaining, policy }, route }: Ticket): number {
+    const latency = route.chain.find(({ limit }) => limit.latency)?.limit.latency ?? 0;
     const needed = Math.min(2 * latency, policy.attemptTimeout, (remaining + latency) / 2);
-    return Math.min(remaining - needed, remaining * (1 - SMALL_PART));
+    return remaining - Math.max(needed, Math.min(remaining, Number.MAX_VALUE) * SMALL_PART);
   }
 
-  #tooLate(candidate: Candidate, now: number): ThrottledError {
-    return this.refusal(candidate, 'the call could not be served before its deadline', now);
-  }
-
-  #after(held: Held, ms: number, act: (now: number) => void): void {
+  #after(ticket: Ticket, ms: number, act: (now: number) => void): void {
     const ring = (): void => {
-      this.advance(held.route);
-      if (held.place >= 0) act(this.now());
+      this.advance(ticket.route);
+      if (ticket.place >= 0) act(this.now());
       this.advance();
     };
-    held.cancelTimer = this.#clock.setTimer(ring, Math.max(1, ms), false, held.unref);
+    ticket.hold!.cancelTimer = this.#clock.setTimer(ring, Math.max(1, ms), false, ticket.unref);
   }
 
-  #admit(held: Held, now: number): void {
-    this.remove(held);
-    held.admit(now);
-  }
-
-  #refuse(held: Held, error: ThrottledError): void {
-    this.remove(held);
-    held.refuse(error);
+  #refuse(ticket: Ticket, error: ThrottledError): void {
+    this.remove(ticket);
+    ticket.hold!.refuse(error);
   }
 }

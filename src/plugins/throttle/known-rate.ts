@@ -50,6 +50,7 @@ export class KnownRate {
   }
 
   confirm(spending: Spending, now: number): void {
+    if (spending.at !== undefined) return;
     spending.at = now;
     if (spending.cost) join(this.#log, spending);
   }

@@ -1,87 +1,72 @@
-import { CLIMB } from './pace';
+import { SECOND } from './quota';
 
-/** Refusals are counted in samples of this many calls. */
+/** Refusals are counted in samples of this many calls. A run that is longer, with no refusal, is no chance. */
 export const SAMPLE = 12;
-
-/** A stretch of attempts in which refusals keep coming. */
-interface Trouble {
-  readonly since: number;
-  /** The numbers of the first and the latest attempt that was refused. */
-  readonly first: number;
-  latest: number;
-  refused: number;
-}
+/** What happens this many times over is no accident. */
+export const TRIES = 3;
+/** Slowing down that was in vain is tried again after this long, and after twice as long each time. */
+const FIRST_DOUBT = 30 * SECOND;
 
 /**
- * Whether refusals are the service's objection to the load, or would come at any load. They object when half of a sample is
- * refused. The test of that is to slow down. If refusals come as often as before, it is in doubt, and from then on only a
- * service that refuses nearly all of two samples objects.
+ * Whether refusals are the service's objection to the load, or would come at any load. It objects when half of a sample is
+ * refused, and half of all since the trouble began, or else nearly all of a sample. The test of that is to slow down. If that
+ * is in vain, then for a while it objects only by refusing nearly all of two samples.
  */
 export class Objection {
-  /** How often slowing down has been found not to help. */
-  doubts = 0;
   /** A rate at which the service has been seen to accept attempts, or 0. */
   rate = 0;
   /** Whether attempts were accepted among those that were refused, and slowing down has yet to help. */
   isRagged = false;
-  #isBorneOut = false;
+  doubtUntil = -Infinity;
+  #doubts = 0;
   #shortRuns = 0;
-  /** What should be accepted at full speed, if the doubt is right. */
-  #expected = { rate: 0, since: 0 };
   #sample = new Set<unknown>();
   #sampleLeft = 0;
-  #trouble: Trouble | undefined;
+  /** The stretch of attempts, by their numbers, in which refusals keep coming. */
+  #trouble = { since: 0, first: 0, latest: -Infinity, refused: 0 };
 
   /** The sample that the next call belongs to. It collects what was refused. */
-  nextSample(): Set<unknown> {
+  nextSample(now: number): Set<unknown> {
     if (this.#sampleLeft-- <= 0) {
       this.#sample = new Set();
-      this.#sampleLeft = (this.doubts ? 2 * SAMPLE : SAMPLE) - 1;
+      this.#sampleLeft = (now < this.doubtUntil ? 2 * SAMPLE : SAMPLE) - 1;
     }
     return this.#sample;
   }
 
-  /** @param accepted How many attempts have been accepted since it last stopped slowing down. */
-  isRaisedBy({ size }: Set<unknown>, accepted: number, now: number): boolean {
-    if (!this.doubts) return size >= SAMPLE / 2;
-    const isNoFaster = accepted < (this.#expected.rate * (now - this.#expected.since)) / 2;
-    return size >= (isNoFaster ? SAMPLE : 2 * SAMPLE - 1);
+  isRaisedBy({ size }: Set<unknown>, now: number): boolean {
+    const { first, latest, refused } = this.#trouble;
+    const isMostly = refused >= (latest + 1 - first) / 2;
+    return size >= (now < this.doubtUntil ? 2 * SAMPLE - 1 : isMostly ? SAMPLE / 2 : SAMPLE - 1);
   }
 
   onRefused(number: number, at: number): void {
-    if (!this.#trouble || number > this.#trouble.latest + SAMPLE / 2) {
-      this.#trouble = { since: at, first: number, latest: number, refused: 0 };
+    if (number > this.#trouble.latest + SAMPLE) {
+      this.#trouble = { since: at, first: number, latest: 0, refused: 0 };
     }
     this.#trouble.latest = Math.max(this.#trouble.latest, number);
     this.#trouble.refused++;
   }
 
-  /** Looks at what was accepted from the first refusal until the stall, once all of that is known. */
-  weigh(sent: number, until: number): void {
-    const { since, first, refused } = this.#trouble!;
-    const accepted = sent + 1 - first - refused;
-    if (this.rate || accepted < Math.max(2, refused / 5)) return;
+  /** Looks at what was accepted of the attempts from the first refusal up to `number`, once all of that is known. */
+  weigh(number: number, now: number): void {
+    const { since, first, refused } = this.#trouble;
+    const accepted = number + 1 - first - refused;
+    // One may have slipped through by chance, as may a small share of many.
+    if (this.rate || accepted <= Math.max(1, refused / (SAMPLE / 2))) return;
     this.isRagged = true;
-    this.rate = (accepted - 1) / Math.max(100, until - since);
+    this.rate = (accepted - 1) / Math.max(1, now - since);
   }
 
-  /** Hears how many attempts were accepted from one stall to the next. Gives whether to stop slowing down. */
+  /** Hears how many attempts were accepted from one stall to the next, and how fast. Gives whether to stop slowing down. */
   isInVain(accepted: number, rate: number, now: number): boolean {
     this.#sampleLeft = 0;
-    const isLong = accepted >= CLIMB;
-    if (isLong || !this.rate) {
-      this.rate = rate;
-      this.#shortRuns = 0;
-      this.#isBorneOut ||= isLong;
-      this.isRagged = false;
-      return false;
-    }
-    const allowed = (this.#isBorneOut ? 4 : 2) << this.doubts;
-    if (++this.#shortRuns < allowed || rate > this.rate / 2) return false;
-    this.doubts++;
-    this.#expected = { rate: this.rate, since: now };
-    this.rate = this.#shortRuns = 0;
+    const hasHelped = accepted > SAMPLE || !this.rate;
+    if (!hasHelped && (++this.#shortRuns < TRIES || rate > this.rate / 2)) return false;
+    this.rate = hasHelped ? rate : 0;
+    this.#shortRuns = 0;
     this.isRagged = false;
-    return true;
+    if (!hasHelped) this.doubtUntil = now + FIRST_DOUBT * 2 ** this.#doubts++;
+    return !hasHelped;
   }
 }

@@ -1,6 +1,17 @@
 import type { Clock } from '../../engine/clock';
 import type { PluginRun } from '../../engine/plugin';
-import { aClock, aFunction, aPeriod, aTimeLimit, isCount, isFunction, type Rules } from '../../values/check';
+import {
+  aClock,
+  aFiniteDuration,
+  aFunction,
+  aPeriod,
+  aTimeLimit,
+  check,
+  checkOptions,
+  isCount,
+  isFunction,
+  type Rules,
+} from '../../values/check';
 import { isFiniteDuration } from '../../values/durations';
 import { read } from '../../values/read';
 import type { Store } from '../store';
@@ -47,7 +58,7 @@ export interface ThrottleOptions {
   clock?: Clock | undefined;
 }
 
-export const rules: Rules<ThrottleOptions> = {
+const rules: Rules<ThrottleOptions> = {
   rate: ['a finite number > 0', (value) => isFiniteDuration(value) && value > 0],
   per: aPeriod,
   cost: aFunction,
@@ -59,3 +70,29 @@ export const rules: Rules<ThrottleOptions> = {
   store: ['a store, such as redisStore() gives', (value) => isFunction(read(value, 'shareThrottle'))],
   clock: aClock,
 };
+
+export function checkThrottleOptions(given: ThrottleOptions): ThrottleOptions {
+  const options = checkOptions(given, rules);
+  if (options.per ?? options.cost) {
+    check('option "rate"', options.rate, ['given with "per" or "cost"', Boolean]);
+  }
+  return options;
+}
+
+/** Calls one of the user's callbacks, if it was given. */
+export function ask(options: ThrottleOptions, name: 'cost' | 'priority', run: PluginRun): number | undefined {
+  if (!options[name]) return undefined;
+  try {
+    const answer = options[name](run);
+    check(
+      `the result of "${name}"`,
+      answer,
+      name === 'cost' ? aFiniteDuration : ['a finite number', Number.isFinite],
+    );
+    return answer;
+  } catch (error) {
+    // A callback that throws ends the run. If it only failed the attempt, the attempt would be retried.
+    run.abort(error);
+    throw error;
+  }
+}

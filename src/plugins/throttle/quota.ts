@@ -1,7 +1,7 @@
 import type { Sent } from './limit';
 
 /** Services round the times that they publish up to this. */
-export const ROUNDING = 1000;
+export const SECOND = 1000;
 /** A service counts a request when it arrives, which is taken to be no later than this after it was sent. */
 const ARRIVAL = 200;
 
@@ -45,29 +45,35 @@ export class Quota {
   readonly #starts: number[] = [];
   /** The one attempt that may go early, to tell a window of a second from a vague bucket. */
   #test: 'allowed' | 'done' | number | undefined;
+  readonly #traffic: Traffic;
 
-  constructor(isBucket: boolean) {
+  constructor(traffic: Traffic, isBucket: boolean) {
+    this.#traffic = traffic;
     this.kind = isBucket ? 'bucket' : 'window';
   }
 
+  get refills(): boolean {
+    return this.kind === 'bucket' || this.kind === 'vague';
+  }
+
   /** When the next attempt fits. */
-  nextStart(now: number, traffic: Traffic): number {
+  nextStart(now: number): number {
     if (this.kind === 'vague') return now;
     if (this.kind === 'bucket') {
       const { remaining, number, at } = this.#known!;
-      const lack = (Math.min(traffic.active, traffic.sent - number) + 1) * this.#cost - remaining;
+      const lack = (Math.min(this.#traffic.active, this.#traffic.sent - number) + 1) * this.#cost - remaining;
       return lack > 0 ? at + lack / this.#refill : now;
     }
-    if (this.#hasRoom(now, traffic)) {
+    if (this.#hasRoom(now)) {
       return this.kind === 'sliding' ? (this.#starts.at(-this.#limit) ?? -Infinity) + this.#length : now;
     }
-    return this.#test === 'allowed' && this.#known ? this.#starts.at(-1)! + 2 * ARRIVAL : this.#resetAt;
+    return this.#test === 'allowed' && this.#known ? this.#starts.at(-1)! + SECOND / 2 : this.#resetAt;
   }
 
-  onStart(now: number, traffic: Traffic): void {
+  onStart(now: number): void {
     const starts = this.#starts;
-    if (this.kind === 'bucket' || this.kind === 'vague') return;
-    if (this.#test === 'allowed' && !this.#hasRoom(now, traffic)) this.#test = traffic.sent + 1;
+    if (this.refills) return;
+    if (this.#test === 'allowed' && !this.#hasRoom(now)) this.#test = this.#traffic.sent + 1;
     while (starts[0]! <= now - this.#length) starts.shift();
     starts.push(now);
   }
@@ -84,8 +90,9 @@ export class Quota {
     // The reset of a refusal may be the end of a penalty.
     if (isServed) this.#length = Math.max(this.#length, reset);
     if (!this.#starts.length) this.#starts.push(sentAt);
-    if (reset > ROUNDING) this.#test = 'done';
-    else if (reset === ROUNDING && (!isServed || this.#limit === 1)) this.#test ??= 'allowed';
+    // The test waits for a refusal that brought no penalty, unless the limit is so low that none would come.
+    if (reset > SECOND) this.#test = 'done';
+    else if (reset === SECOND && (!isServed || this.#limit === 1)) this.#test ??= 'allowed';
     if (number === this.#test && isServed) this.kind = 'vague';
     if (number <= this.#sentBefore) return;
 
@@ -93,17 +100,19 @@ export class Quota {
     if (known && isLater && isServed) {
       this.#compare(known.remaining - remaining, reset, number - known.number, at);
     }
+    // It was refused though the window should have started again.
     if (!isServed && !remaining && this.#sentBefore && number !== this.#test && this.kind === 'window') {
       this.kind = 'sliding';
     }
-    const isNewWindow = !known || (isLater && at + reset > this.#resetAt + ROUNDING / 2 + ARRIVAL);
+    const isNewWindow = !known || (isLater && at + reset > this.#resetAt + SECOND - ARRIVAL);
     if (isNewWindow || (this.kind === 'bucket' ? isLater : remaining < known.remaining)) {
       this.#known = { remaining, reset, number, at };
     }
     this.#resetAt = isNewWindow ? at + reset : Math.min(this.#resetAt, at + reset);
   }
 
-  #hasRoom(now: number, { sent, active }: Traffic): boolean {
+  #hasRoom(now: number): boolean {
+    const { sent, active } = this.#traffic;
     if (now >= this.#resetAt) {
       this.#sentBefore = sent;
       this.#resetAt = now + this.#length + ARRIVAL;
@@ -121,12 +130,13 @@ export class Quota {
     const known = this.#known!;
     // As it is spent, a bucket's reset moves away, and a window's comes nearer.
     if (spent > 0 && reset > known.reset && this.kind === 'window') this.kind = 'bucket';
-    if (spent > 0 && reset < known.reset - ROUNDING && this.kind === 'bucket') this.kind = 'window';
-    if (!spent && reset === ROUNDING && this.#test !== 'done' && at < this.#resetAt - ARRIVAL) {
+    if (spent > 0 && reset < known.reset - SECOND && this.kind === 'bucket') this.kind = 'window';
+    // In a window, no two responses have the same `remaining`.
+    if (!spent && reset === SECOND && this.#test !== 'done' && at < this.#resetAt - ARRIVAL) {
       this.kind = 'vague';
     }
-    if (this.kind === 'bucket') spent += (at - known.at) * this.#refill;
-    if (spent > 0) this.#cost = Math.max(1, (3 * this.#cost + spent / attempts) / 4);
+    if (this.kind === 'bucket') spent += Math.min(at - known.at, known.reset) * this.#refill;
+    if (spent > 0) this.#cost = Math.max(1, (this.#cost + spent / attempts) / 2);
   }
 
   /** What a bucket gains in a millisecond. */

@@ -1,19 +1,30 @@
 import { Limit, type Sent } from './limit';
-import { Quota } from './quota';
+import { Quota, type Report } from './quota';
 import type { Signs } from './signs';
 
 /** A hint may be wrong, so none is obeyed for longer than this without asking again. */
 const LONGEST_PAUSE = 3_600_000;
 
-/** What is known of one route, or of the whole service: what it asked for, what it published and what it refused. */
+/**
+ * What is known of one route, of a family of routes, or of the whole service: what it asked for, what it published and what
+ * it refused. The members of a wider scope are the narrower ones within it.
+ */
 export class Scope {
-  readonly key: unknown;
+  /** This scope and those that it is within, narrowest first. */
+  readonly chain: readonly Scope[];
   readonly limit: Limit;
   pausedUntil = -Infinity;
+  /** How many attempts on this route are in the line. */
+  held = 0;
+  /** When it last served one member after another. */
+  sharedAt = -Infinity;
   #quotas: Map<string, Quota> | undefined;
+  #served: { member?: Scope | undefined; report?: Report | undefined } = {};
+  /** How often its members' reports have lately been counting down one quota, from 0 to 1. */
+  #agreement = 0;
 
-  constructor(key: unknown, isOpen: boolean) {
-    this.key = key;
+  constructor(parent: Scope | undefined, isOpen: boolean) {
+    this.chain = [this, ...(parent?.chain ?? [])];
     this.limit = new Limit(isOpen);
   }
 
@@ -21,34 +32,47 @@ export class Scope {
     this.pausedUntil = Math.max(this.pausedUntil, now + Math.min(ms, LONGEST_PAUSE));
   }
 
+  /** When every published quota has room. Members' quotas are not certain to be its own, so nothing is refused for those. */
+  quotaStart(patience: number, now: number): number {
+    if (!this.#quotas) return now;
+    const at = Math.max(now, ...[...this.#quotas.values()].map((quota) => quota.nextStart(now)));
+    return this.#agreement === Infinity || (this.#agreement > 1 / 2 && at - now <= patience) ? at : now;
+  }
+
   start(isWitness: boolean, now: number): Sent {
-    this.#quotas?.forEach((quota) => quota.onStart(now, this.limit));
+    this.#quotas?.forEach((quota) => quota.onStart(now));
     return this.limit.start(isWitness, now);
   }
 
-  /** When every published quota has room for an attempt. */
-  quotaStart(now: number): number {
-    let at = now;
-    this.#quotas?.forEach((quota) => (at = Math.max(at, quota.nextStart(now, this.limit))));
-    return at;
-  }
-
   /** Takes in the quotas that a response published, and gives the wait that it asks for beyond those. */
-  hear({ reports, answer, hint, isAsked }: Signs, sent: Sent, now: number): number {
+  hear(
+    { reports, answer, hint, isAsked }: Signs,
+    sent: Sent,
+    member: Scope | undefined,
+    now: number,
+  ): number {
+    if (answer === 'served' && !reports.length) this.#quotas = undefined;
     for (const report of reports) {
-      const quota = this.#quotas?.get(report.name) ?? new Quota(report.isBucket);
+      const quota = this.#quotas?.get(report.name) ?? new Quota(this.limit, report.isBucket);
       (this.#quotas ??= new Map()).set(report.name, quota);
       quota.hear({ ...report, reset: Math.min(report.reset, LONGEST_PAUSE) }, sent, answer === 'served', now);
       // With no Retry-After, the hint is the time until an empty bucket is full. There is room long before that.
-      if (
-        !isAsked &&
-        (quota.kind === 'bucket' || quota.kind === 'vague') &&
-        !report.remaining &&
-        Math.abs(hint - report.reset) < 10
-      ) {
-        hint = 0;
-      }
+      if (!isAsked && quota.refills && !report.remaining) hint = 0;
+    }
+    if (!member) this.#agreement = Infinity;
+    else if (answer === 'served' && sent.number > this.limit.lastServed) {
+      this.#compare(member, reports[0], now);
     }
     return hint;
+  }
+
+  #compare(member: Scope, report: Report | undefined, now: number): void {
+    const { member: previous = member, report: before } = this.#served;
+    this.#served = { member, report };
+    if (previous === member) return;
+    this.sharedAt = now;
+    const agrees = !!report && report.limit === before?.limit && report.remaining < before.remaining;
+    // Two in a row make it more than a half.
+    if (agrees || report?.remaining !== 0) this.#agreement += (+agrees - this.#agreement) / 3;
   }
 }

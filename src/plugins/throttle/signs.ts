@@ -1,6 +1,5 @@
 import type { AttemptEnd } from '../../engine/attempt';
 import type { PluginRun } from '../../engine/plugin';
-import type { Policy } from '../../engine/policy';
 import { contentOf } from '../../engine/records';
 import { headersOf, type HeaderMap } from '../../failures/headers';
 import { serverNow } from '../../failures/http-date';
@@ -12,10 +11,10 @@ import type { Report } from './quota';
 
 /**
  * What the end of an attempt says of the service. It was `'served'`, be that with a 404. It was turned away with a 429
- * (`'throttled'`) or a 503 (`'unavailable'`) or their like, or `'lost'` to a timeout, a gateway's too, or a broken connection. Or it says
- * nothing: it `'failed'` for a reason of its own, or was `'unsent'`.
+ * (`'throttled'`) or a 503 (`'unavailable'`) or their like. It was `'lost'` to a timeout or a broken connection, a gateway's
+ * too, or could make no connection (`'unreached'`). Or it `'failed'` for a reason of its own, and says nothing.
  */
-export type Answer = 'served' | 'throttled' | 'unavailable' | 'lost' | 'failed' | 'unsent';
+export type Answer = 'served' | 'throttled' | 'unavailable' | 'lost' | 'unreached' | 'failed';
 
 export interface Signs {
   readonly answer: Answer;
@@ -27,6 +26,8 @@ export interface Signs {
   readonly reports: readonly Report[];
 }
 
+export const NO_SIGNS: Signs = { answer: 'failed', hint: 0, isAsked: false, reports: [] };
+
 export function signsOf(end: AttemptEnd, run: PluginRun): Signs {
   const diagnosis = diagnoseAttempt(end, run);
   const content = contentOf(end.outcome);
@@ -36,19 +37,20 @@ export function signsOf(end: AttemptEnd, run: PluginRun): Signs {
   const isCutShort = run.endedBy === 'deadline' && run.last.heldFor;
   const headers = hasHeaders ? headersOf(content) : [];
   return {
-    answer: end.started ? (isCutShort ? 'failed' : answerOf(diagnosis)) : 'unsent',
+    answer: isCutShort ? 'failed' : answerOf(diagnosis),
     hint: (countsAgainstService(diagnosis.ending) && hintOf(content)) || 0,
     isAsked: headers.some((map) => map.has('retry-after') || map.has('retry-after-ms')),
     reports: headers.flatMap(reportsIn),
   };
 }
 
-function answerOf({ ending, transient, status }: Diagnosis): Answer {
+function answerOf({ ending, transient, undone, status }: Diagnosis): Answer {
   if (ending === 'ok' || ending === 'own-fault') return 'served';
   if (ending === 'throttled') return ending;
   if (ending !== 'failed' || !transient) return 'failed';
-  if (!status || status === 504) return 'lost';
-  return [502, 503, 529].includes(status) ? 'unavailable' : 'failed';
+  if (!status && undone) return 'unreached';
+  if (!status || status === 502 || status === 504) return 'lost';
+  return status === 503 || status === 529 ? 'unavailable' : 'failed';
 }
 
 function reportsIn(headers: HeaderMap): Report[] {
@@ -73,17 +75,4 @@ function reportsIn(headers: HeaderMap): Report[] {
     }
   }
   return reports;
-}
-
-/** What a call goes to: a method and a URL without its query, or else a function. */
-export function routeOf({ name, policy, args }: PluginRun): string | object {
-  const url = policy.urlOf?.(args) ?? args[0];
-  const isUrl = typeof url === 'string' && (policy.urlOf || /^(https?:)?\//.test(url));
-  if (isUrl) return `${name} ${url.split(/[?#]/, 1)[0]}`;
-  return name === 'anonymous' ? (policy as Policy).id : name;
-}
-
-/** The host in a route's name, or `''`. */
-export function hostOf(route: unknown): string {
-  return (typeof route === 'string' && /\/\/[^/]*/.exec(route)?.[0]) || '';
 }

@@ -4,20 +4,17 @@ import type { Plugin, PluginRun } from '../../engine/plugin';
 import { contentOf } from '../../engine/records';
 import { diagnoseOutcome, hintOf } from '../../failures/load';
 import { countsAgainstService } from '../../failures/verdicts';
-import { aFiniteDuration, check, checkOptions, type Rule } from '../../values/check';
 import { quietly } from '../../values/quietly';
 import { ThrottledError } from '../refusals';
-import { dropLostClaims, inOwnRequest, watchRequest } from '../request-watch';
+import { dropLostClaims, watchRequest } from '../request-watch';
 import { Call } from './call';
 import { Ceiling } from './ceiling';
-import { Dispatcher, type Candidate, type Held } from './dispatcher';
-import { FleetShare } from './fleet-share';
-import { Gate, type Ticket } from './gate';
-import { KnownRate, type Spending } from './known-rate';
-import { rules, type ThrottleOptions, type ThrottleState } from './options';
-import { ROUNDING } from './quota';
-import type { Scope } from './scope';
-import { routeOf, signsOf, type Signs } from './signs';
+import { Dispatcher, type Ticket } from './dispatcher';
+import { joinFleet } from './fleet';
+import { Gate } from './gate';
+import { ask, checkThrottleOptions, type ThrottleOptions, type ThrottleState } from './options';
+import { routeOf } from './route';
+import { NO_SIGNS, signsOf } from './signs';
 
 export type { ThrottleOptions };
 
@@ -35,194 +32,104 @@ export interface Throttle extends Plugin {
   readonly pausedFor: number;
 }
 
-const aNumber: Rule = ['a finite number', Number.isFinite];
-
-const NO_SIGNS: Signs = { answer: 'failed', hint: 0, isAsked: false, reports: [] };
-
 /**
  * Holds all the calls that share it to what a service shows that it can take. With no options it suits a quota by rate, by
  * window or by concurrency, an overload and an outage, and stays out of the way otherwise.
  * @example const fetch = retryFetch({ use: [throttle()] });
  */
-export function throttle(options: ThrottleOptions = {}): Throttle {
-  const checked = checkOptions(options, rules);
-  const { per = 1000, concurrency = Infinity, queue = 100_000, patience = 90_000 } = checked;
-  const { onChange, store, clock = systemClock } = checked;
-  if (checked.per ?? checked.cost) {
-    check('option "rate"', checked.rate, ['given with "per" or "cost"', Boolean]);
-  }
-  const rate = checked.rate ? new KnownRate(checked.rate, per) : undefined;
-  const share = rate && store && new FleetShare(rate, clock);
-  const gate = new Gate(patience, !!(rate ?? checked.concurrency));
-  const dispatcher = new Dispatcher(
-    gate,
-    new Ceiling(concurrency, rate, share, !checked.priority),
-    clock,
-    announce,
-  );
-  const { line } = dispatcher;
-  const traffic = gate.service.limit;
-  /** What each run's attempt will spend, from when it is let through until it starts. */
-  const unconfirmed = new WeakMap<PluginRun, Spending>();
-  const holds = new WeakMap<PluginRun, Held>();
-  /** The runs that have had a failure. */
+export function throttle(given: ThrottleOptions = {}): Throttle {
+  const options = checkThrottleOptions(given);
+  const { queue = 100_000, patience = 90_000, onChange, store, clock = systemClock } = options;
+  const ceiling = new Ceiling(options, clock);
+  const { rate, share } = ceiling;
+  const gate = new Gate(patience, !!(rate ?? options.concurrency));
+  const dispatcher = new Dispatcher(gate, ceiling, clock, onChange && look);
+  const fleet = store && joinFleet(store, share, gate, dispatcher);
+  const [line, traffic] = [dispatcher.line, gate.service.limit];
+  /** Each run's latest ticket, where it is needed again. */
+  const tickets = new WeakMap<PluginRun, Ticket>();
+  const costs = new WeakMap<Attempt, number>();
+  /** The runs that have had a failure, and how many of them have not ended. */
   const calls = new WeakMap<PluginRun, Call>();
-  /** How many of those runs have not ended. */
   let failedRuns = 0;
-  let arrivals = 0;
   let announced: ThrottleState = 'free';
-  /** The end of the latest pause that this process has told the fleet of, or heard of from it. */
-  let sharedUntil = -Infinity;
 
-  const sharing = store?.shareThrottle!({
-    demand: () => share?.demand(line.cost) ?? 0,
-    onShare(part, processes) {
-      share?.update(part, processes, dispatcher.now());
-      dispatcher.advance();
-    },
-    onPause(ms) {
-      const now = dispatcher.now();
-      if (now + ms < sharedUntil + ROUNDING / 4) return;
-      sharedUntil = now + ms;
-      gate.pauseAll(ms, now);
-      dispatcher.advance();
-    },
-  });
-
-  function publishPause(ms: number, now: number): void {
-    if (!sharing || !gate.speaksForAll(now)) return;
-    sharedUntil = Math.max(sharedUntil, now + ms);
-    sharing.publishPause(ms);
-  }
-
-  function announce(now: number): void {
-    if (onChange) look(now);
-  }
-
-  function look(now = dispatcher.now()): ReturnType<Gate['worst']> {
-    const [worst, previous] = [gate.worst(now), announced];
+  function look(): ReturnType<Gate['worst']> {
+    const [worst, previous] = [gate.worst(dispatcher.now()), announced];
     announced = worst.state;
     if (worst.state !== previous) quietly(() => onChange?.(worst.state, previous));
     return worst;
   }
 
-  function ask(name: 'cost' | 'priority', run: PluginRun, rule: Rule): number | undefined {
-    const callback = checked[name];
-    if (!callback) return undefined;
-    try {
-      const answer = callback(run);
-      check(`the result of "${name}"`, answer, rule);
-      return answer;
-    } catch (error) {
-      // A callback that throws ends the run. If it only failed the attempt, the attempt would be retried.
-      run.abort(error);
-      throw error;
-    }
+  const isAlone = (call: Call | undefined, active: number): boolean =>
+    !active && !line.length && failedRuns === +!!call;
+
+  function costOf(run: PluginRun, attempt: Attempt): number {
+    if (options.cost && !costs.has(attempt)) costs.set(attempt, ask(options, 'cost', run)!);
+    return options.cost ? costs.get(attempt)! : 1;
   }
 
-  const routeFor = (run: PluginRun, now: number): Scope => gate.routeFor(routeOf(run), line.lanes, now);
-
-  const isAlone = (run: PluginRun, active: number): boolean =>
-    !active && !line.length && failedRuns === +calls.has(run);
-
-  function candidateOf(run: PluginRun, now: number): Candidate {
-    const call = calls.get(run);
-    const isExempt = !call?.isExcused && (call?.hasStrike || isAlone(run, traffic.active));
-    return { run, route: routeFor(run, now), cost: ask('cost', run, aFiniteDuration) ?? 1, isExempt };
+  function ticketFor(run: PluginRun, cost: number, now: number): Ticket {
+    const call = failedRuns ? calls.get(run) : undefined;
+    const isExempt = !call?.isExcused && ((call?.strikes ?? 0) >= 1 || isAlone(call, traffic.active));
+    const target = routeOf(run);
+    const [route, { host }] = [gate.scopeOf(target, now), target];
+    const rank = run.attempt - 1;
+    return {
+      run,
+      call,
+      route,
+      host,
+      cost,
+      isExempt,
+      rank,
+      priority: 0,
+      number: 0,
+      place: -1,
+      unref: run.policy.unref,
+    };
   }
 
-  const mayStart = (candidate: Candidate, now: number): boolean =>
-    line.length >= queue
-      ? dispatcher.nextStart(candidate, now, true) <= now
-      : !dispatcher.hasLine(candidate) && dispatcher.nextStart(candidate, now) <= now;
-
-  function start({ run, route, cost }: Candidate, now: number): [Ticket, Spending | undefined] {
-    const spending = rate?.reserve(cost);
-    if (spending) unconfirmed.set(run, spending);
-    share?.spend(cost);
-    return [gate.start(route, calls.get(run), now), spending];
+  /** With no room to hold an attempt, it is not refused for a mere guess. */
+  function mayStart(ticket: Ticket, now: number): boolean {
+    const isFull = line.length >= queue;
+    return (isFull || !line.isInTheWayOf(ticket)) && dispatcher.nextStart(ticket, now, isFull) <= now;
   }
 
-  function confirm(run: PluginRun): void {
-    const spending = unconfirmed.get(run);
-    if (spending && unconfirmed.delete(run)) rate!.confirm(spending, dispatcher.now());
-  }
-
-  function finish(
-    run: PluginRun,
-    [ticket, spending]: [Ticket, Spending | undefined],
-    end?: AttemptEnd,
-  ): void {
-    const signs = end ? signsOf(end, run) : NO_SIGNS;
+  /** @param end Absent if the attempt's request has ended without it, in workerd. */
+  function finish(ticket: Ticket, end?: AttemptEnd): void {
+    const { run, route, host, pass, spending } = ticket;
     const now = dispatcher.now();
-    if (spending && signs.answer === 'unsent') {
-      share?.spend(-spending.cost);
-      rate!.refund(spending);
-    }
+    ticket.pass = ticket.spending = undefined;
+    dispatcher.remove(ticket);
+    ticket.hold?.letGo();
     // A plugin further out may have called the function without this one's `wrapAttempt`.
-    if (spending) confirm(run);
-    if (signs.answer === 'served') gate.onServed(ticket, signs, now);
-    else {
-      const call = calls.get(run) ?? new Call();
+    if (spending && end?.started !== false) rate!.confirm(spending, now);
+    else if (spending) ceiling.refund(spending);
+    const signs = end?.started ? signsOf(end, run) : NO_SIGNS;
+    if (pass && signs.answer === 'served') gate.onServed(route, host, pass, signs, now);
+    else if (pass) {
       if (end?.started) {
         dispatcher.lastFailure = { cause: contentOf(end.outcome) };
-        if (!calls.has(run)) failedRuns++;
-        calls.set(run, call);
+        if (!calls.has(run) && ++failedRuns) calls.set(run, new Call());
       }
-      const pause = gate.onFailed(ticket, signs, call, isAlone(run, traffic.active - 1), now);
-      if (pause) publishPause(pause, now);
+      const call = calls.get(run);
+      const pause = gate.onFailed(
+        route,
+        host,
+        pass,
+        signs,
+        call ?? new Call(),
+        isAlone(call, traffic.active - 1),
+        now,
+      );
+      if (pause) fleet?.onPause(route, pause, now);
     }
-    dispatcher.advance(ticket.route, now);
-  }
-
-  function beforeAttempt(run: PluginRun, attempt: Attempt): Promise<void> | undefined {
-    const now = dispatcher.now();
-    const candidate = candidateOf(run, now);
-    sharing?.touch();
-    share?.onArrival(candidate.cost);
-    let pass = mayStart(candidate, now) ? start(candidate, now) : undefined;
-    let held: Held | undefined;
-    let admitted: Promise<void> | undefined;
-    let letGo: (() => void) | undefined;
-    if (!pass) {
-      const priority = ask('priority', run, aNumber) ?? 0;
-      admitted = new Promise((resolve, refuse) => {
-        letGo = resolve;
-        held = {
-          ...candidate,
-          priority,
-          rank: +(attempt.number > 1) + +candidate.isExempt,
-          number: arrivals++,
-          unref: run.policy.unref,
-          place: -1,
-          admit(now) {
-            pass = start(candidate, now);
-            resolve();
-          },
-          refuse,
-        };
-      });
-    }
-    const leave = (end?: AttemptEnd): void => {
-      const given = pass;
-      pass = undefined;
-      unwatch?.();
-      if (given) return finish(run, given, end);
-      if (held) dispatcher.remove(held);
-      if (!end) letGo?.();
-      dispatcher.advance();
-    };
-    const unwatch = watchRequest({ onPulse: () => dispatcher.advance(candidate.route), onLost: leave });
-    if (held) {
-      holds.set(run, held);
-      dispatcher.hold(held, now);
-    }
-    run.onAttemptEnd(attempt, leave);
-    return pass ? undefined : inOwnRequest(admitted!, run);
+    dispatcher.advance(route, now);
   }
 
   return {
-    holderName: 'throttle',
+    name: 'throttle',
     neverAborts: true,
     get active() {
       return traffic.active;
@@ -231,7 +138,7 @@ export function throttle(options: ThrottleOptions = {}): Throttle {
       return line.length;
     },
     get limit() {
-      return Math.min(look().limit, concurrency, rate?.rate ?? Infinity);
+      return Math.min(look().limit, ceiling.concurrency, rate?.rate ?? Infinity);
     },
     get state() {
       return look().state;
@@ -240,28 +147,47 @@ export function throttle(options: ThrottleOptions = {}): Throttle {
       return look().pausedFor;
     },
 
-    checkAttempt(run, _attempt, hasPassed) {
-      if (hasPassed) return;
+    checkAttempt(run, attempt, hasPassed) {
+      // With no trouble, no rate and room in the line, there is nothing to refuse it for.
+      if (hasPassed || (!gate.troubled.size && !rate && line.length < queue)) return;
       dropLostClaims();
       const now = dispatcher.now();
-      const candidate = candidateOf(run, now);
-      if (rate && candidate.cost > rate.rate) {
-        throw new ThrottledError(
-          `an attempt that costs ${candidate.cost} can never fit a rate of ${rate.rate}`,
-        );
+      const ticket = ticketFor(run, costOf(run, attempt), now);
+      if (rate && ticket.cost > rate.rate) {
+        throw new ThrottledError(`an attempt that costs ${ticket.cost} can never fit a rate of ${rate.rate}`);
       }
-      if (mayStart(candidate, now)) return;
-      const refusal = dispatcher.refusalOf(candidate, line.cost, now);
+      if (mayStart(ticket, now)) return;
+      const refusal = dispatcher.refusalOf(ticket, options.priority ? 0 : line.cost, now);
       if (refusal) throw refusal;
-      if (line.length >= queue) throw dispatcher.refusal(candidate, "the throttle's queue is full", now);
+      if (line.length >= queue) throw dispatcher.refusal(ticket, now, "the throttle's queue is full");
     },
-    beforeAttempt,
+
+    beforeAttempt(run, attempt) {
+      const now = dispatcher.now();
+      const ticket = ticketFor(run, costOf(run, attempt), now);
+      fleet?.touch();
+      share?.onArrival(ticket.cost);
+      let held;
+      if (mayStart(ticket, now)) dispatcher.admit(ticket, now);
+      else {
+        ticket.priority = ask(options, 'priority', run) ?? 0;
+        held = dispatcher.hold(ticket, now);
+      }
+      if (held ?? rate) tickets.set(run, ticket);
+      const unwatch = watchRequest({
+        onPulse: () => dispatcher.advance(ticket.route),
+        onLost: () => finish(ticket),
+      });
+      run.onAttemptEnd(attempt, (end) => (unwatch?.(), finish(ticket, end)));
+      return ticket.pass ? undefined : held;
+    },
 
     // Another plugin may hold the attempt after this one has let it through, so `rate` goes by the real start.
     ...(rate && {
       wrapAttempt(run, _attempt, next) {
         const result = next();
-        confirm(run);
+        const spending = tickets.get(run)?.spending;
+        if (spending) rate.confirm(spending, dispatcher.now());
         return result;
       },
     }),
@@ -271,44 +197,35 @@ export function throttle(options: ThrottleOptions = {}): Throttle {
     takeHint(run, ms) {
       if (!countsAgainstService(diagnoseOutcome(run.last, run.args).ending)) return false;
       const now = dispatcher.now();
-      const route = routeFor(run, now);
+      const { route, call } = ticketFor(run, 1, now);
       // It has paused for the server's own hint already, but a `delayHint` may know of another.
       if (ms !== hintOf(contentOf(run.last))) {
         if (ms > patience) return false;
         gate.pause(route, ms, now);
-        publishPause(ms, now);
+        fleet?.onPause(route, ms, now);
       }
-      return !gate.isInDoubt(route) && gate.pausedUntil(route, now) - now <= patience;
+      return gate.heedsHint(route, call, now) && gate.pausedUntil(route, now) - now <= patience;
     },
 
     expectedHold(run) {
-      const now = dispatcher.now();
-      const held = holds.get(run);
-      return held && held.place >= 0
-        ? dispatcher.expectedHold(held, held, now)
-        : dispatcher.expectedHold(candidateOf(run, now), undefined, now);
+      const [latest, now] = [tickets.get(run), dispatcher.now()];
+      return dispatcher.expectedHold(
+        latest && latest.place >= 0 ? latest : ticketFor(run, latest?.cost ?? 1, now),
+        now,
+      );
     },
 
     allowCopy(run) {
       const now = dispatcher.now();
-      const candidate = candidateOf(run, now);
-      return !line.length && !gate.isLimited(candidate.route) && mayStart(candidate, now);
+      const ticket = ticketFor(run, tickets.get(run)?.cost ?? 1, now);
+      return !line.length && !gate.isLimited(ticket.route) && mayStart(ticket, now);
     },
-    onCopy(run) {
-      const cost = ask('cost', run, aFiniteDuration) ?? 1;
-      rate?.confirm(rate.reserve(cost), dispatcher.now());
-      share?.spend(cost);
-    },
+    onCopy: (run) => rate?.confirm(ceiling.reserve(tickets.get(run)?.cost ?? 1)!, dispatcher.now()),
 
     onEnd(run) {
       if (failedRuns && calls.delete(run)) failedRuns--;
     },
-
-    isInForce() {
-      const now = dispatcher.now();
-      return !!rate?.isInForce(now) || gate.isInForce(now);
-    },
-
-    ...(sharing && { dispose: () => sharing.leave() }),
+    isInForce: () => look().state !== 'free' || !!rate?.isInForce(dispatcher.now()),
+    ...(fleet && { dispose: () => fleet.leave() }),
   };
 }

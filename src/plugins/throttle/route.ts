@@ -1,0 +1,27 @@
+import type { PluginRun } from '../../engine/plugin';
+import type { Policy } from '../../engine/policy';
+import { headersOf } from '../../failures/headers';
+import { read } from '../../values/read';
+
+/** What a call goes to. */
+export interface Route {
+  readonly key: unknown;
+  /** Gives the key of the routes that differ from it only in an id, such as `/users/1` and `/users/2`. */
+  readonly family?: () => string;
+  readonly host: string;
+}
+
+/** A route is a method and a URL without its query, for one credential, as quotas are. With no URL, it is the function. */
+export function routeOf({ name, policy, args }: PluginRun): Route {
+  const url = policy.urlOf?.(args) ?? args[0];
+  if (typeof url !== 'string' || !(policy.urlOf ?? /^(https?:)?\//.test(url))) {
+    return { key: name === 'anonymous' ? (policy as Policy).id : name, host: '' };
+  }
+  const [, host = '', path = ''] = /^(?:\w+:\/\/([^/?#]*))?([^?#]*)/.exec(url)!;
+  const given = read(args[1], 'headers') ?? read(args[0], 'headers');
+  const headers = given ? headersOf(given).at(-1) : undefined;
+  const caller = `${name} ${headers?.get('authorization') ?? headers?.get('x-api-key')} ${host}`;
+  const family = (): string =>
+    `${caller} in ${path.replace(/[^/]*\/?$/, '').replace(/\/[^/\d]*\d[^/]*/g, '/*')}`;
+  return { key: `${caller} ${path}`, family, host };
+}
