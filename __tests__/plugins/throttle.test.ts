@@ -243,6 +243,8 @@ test.each([
   [{ per: 5 }, 'rate'],
   [{ cost: () => 1 }, 'rate'],
   [{ queue: -1 }, 'queue'],
+  [{ concurrency: 0 }, 'concurrency'],
+  [{ priority: 1 }, 'priority'],
   [{ patience: 0 }, 'patience'],
   [{ store: {} }, 'store'],
 ])('%j is refused', (options, name) => {

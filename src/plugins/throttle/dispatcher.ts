@@ -77,7 +77,8 @@ export class Dispatcher {
    */
   refusalOf(ticket: Ticket, ahead: number, now: number): ThrottledError | undefined {
     const isHopeless = (scope: Scope): boolean =>
-      now >= this.#gate.givesUpAt(scope, now) && this.#nextStartIn(scope, ticket, now, true) > now;
+      now >= this.#gate.givesUpAt(scope, !ticket.rank, now) &&
+      this.#nextStartIn(scope, ticket, now, true) > now;
     if (ticket.route.chain.some(isHopeless)) {
       return this.refusal(ticket, now, 'the service is not serving');
     }
@@ -140,7 +141,10 @@ export class Dispatcher {
       else {
         const alarm =
           scope === service ? this.#alarm : (lane.alarm ??= new Alarm(this.#clock, () => this.advance(own)));
-        const due = Math.min(this.#nextStartIn(scope, first, now), this.#gate.givesUpAt(scope, now));
+        const due = Math.min(
+          this.#nextStartIn(scope, first, now),
+          this.#gate.givesUpAt(scope, !first.rank, now),
+        );
         // A clock for tests skips waits, but must not run ahead of attempts in flight.
         const isWait = !scope.limit.active || this.#certainWait(first, 0, now) > 0;
         if (due < Infinity) alarm.set(due, now, isWait, !line.referenced);

@@ -72,8 +72,10 @@ export class Gate {
   }
 
   /** When the calls that wait for a scope are to be refused. */
-  givesUpAt(scope: Scope, now: number): number {
-    return this.pausedUntil(scope, now) - now > this.#patience ? now : scope.limit.givesUpAt(this.#patience);
+  givesUpAt(scope: Scope, isUntried: boolean, now: number): number {
+    return this.pausedUntil(scope, now) - now > this.#patience
+      ? now
+      : scope.limit.givesUpAt(this.#patience, isUntried);
   }
 
   pause(scope: Scope, ms: number, now: number): void {

@@ -48,7 +48,7 @@ interface Stall {
   probe?: Sent | undefined;
   nextProbe: number;
   failedProbes: number;
-  /** How many of those were retries that got no answer. */
+  /** How many of those were retries, which may be of calls that are always refused. */
   doubtfulProbes: number;
 }
 
@@ -108,11 +108,13 @@ export class Limit {
     return this.#lapsesAt < Infinity;
   }
 
-  /** When a stall has gone on for too long. It never has while a probe is out, and soon has if a hint says that it will. */
-  givesUpAt(patience: number): number {
-    return this.stall?.probe
-      ? Infinity
-      : this.stalledSince + (this.#refusal.hint > patience ? SECOND : patience);
+  /** When a stall has gone on for too long. That is not while a probe is out, or before untried calls have been probes too. */
+  givesUpAt(patience: number, isUntried: boolean): number {
+    const { stall } = this;
+    if (!stall || stall.probe || (isUntried && stall.failedProbes - stall.doubtfulProbes < TRIES)) {
+      return Infinity;
+    }
+    return this.stalledSince + (this.#refusal.hint > patience ? 0 : patience);
   }
 
   /** About how many attempts start in each round trip. */
@@ -191,7 +193,12 @@ export class Limit {
     if (!stall) {
       // It is old news if a later attempt has been served.
       if (sent.number < this.lastServed || sent.cycle !== this.#cycle) return;
-      if (!sent.isAtLimit && !(sent.sample && objection.isRaisedBy(sent.sample.add(source), now))) return;
+      if (
+        !sent.isAtLimit &&
+        !(sent.sample && objection.isRaisedBy(sent.sample.add(source), refusal.hint, now))
+      ) {
+        return;
+      }
     }
     this.#lapsesAt = now + refusal.hint + MEMORY;
     this.#refusal = { hint: refusal.hint, isLost: refusal.isLost || (!!stall && this.#refusal.isLost) };
@@ -203,7 +210,7 @@ export class Limit {
       if (!stall.failedProbes++) objection.weigh(this.sent, now);
       stall.nextProbe = now + this.#nextGap(stall, now);
       // With no untried call to ask, it cannot tell an outage from a run of bad calls, so it does as if it were not there.
-      if (refusal.isLost && !sent.sample && ++stall.doubtfulProbes >= TRIES) this.#stopSlowing();
+      if (!sent.sample && ++stall.doubtfulProbes >= TRIES && refusal.isLost) this.#stopSlowing();
     }
   }
 

@@ -34,9 +34,10 @@ export class Objection {
     return this.#sample;
   }
 
-  isRaisedBy({ size }: Set<unknown>, now: number): boolean {
+  isRaisedBy({ size }: Set<unknown>, hint: number, now: number): boolean {
     const { first, latest, refused } = this.#trouble;
-    const isMostly = refused >= (latest + 1 - first) / 2;
+    // With a hint, each refusal holds up the whole route, so a smaller share is too much.
+    const isMostly = hint > 0 || refused >= (latest + 1 - first) / 2;
     return size >= (now < this.doubtUntil ? 2 * SAMPLE - 1 : isMostly ? SAMPLE / 2 : SAMPLE - 1);
   }
 

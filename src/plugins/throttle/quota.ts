@@ -11,6 +11,8 @@ export interface Report {
   readonly remaining: number;
   /** Milliseconds until a window starts again, or a bucket is full. */
   readonly reset: number;
+  /** Whether that was given as a date, and so counts from now and not from when the request arrived. */
+  readonly isDated: boolean;
   /** 0 if it does not say. */
   readonly limit: number;
   readonly isBucket: boolean;
@@ -43,8 +45,9 @@ export class Quota {
   #sentBefore = 0;
   /** When the attempts of the last window's length started. */
   readonly #starts: number[] = [];
-  /** The one attempt that may go early, to tell a window of a second from a vague bucket. */
-  #test: 'allowed' | 'done' | number | undefined;
+  /** To tell a window of a second from a vague bucket, attempts may go early: so many more must get through. Only one can meet a new window. */
+  #tests: number | undefined;
+  #testNumber = 0;
   readonly #traffic: Traffic;
 
   constructor(traffic: Traffic, isBucket: boolean) {
@@ -67,44 +70,48 @@ export class Quota {
     if (this.#hasRoom(now)) {
       return this.kind === 'sliding' ? (this.#starts.at(-this.#limit) ?? -Infinity) + this.#length : now;
     }
-    return this.#test === 'allowed' && this.#known ? this.#starts.at(-1)! + SECOND / 2 : this.#resetAt;
+    return this.#tests && this.#known && !this.#traffic.active
+      ? this.#starts.at(-1)! + ARRIVAL
+      : this.#resetAt;
   }
 
   onStart(now: number): void {
     const starts = this.#starts;
-    if (this.refills) return;
-    if (this.#test === 'allowed' && !this.#hasRoom(now)) this.#test = this.#traffic.sent + 1;
+    if (this.kind === 'vague') return;
+    if (this.#tests && !this.#hasRoom(now)) this.#testNumber = this.#traffic.sent + 1;
     while (starts[0]! <= now - this.#length) starts.shift();
     starts.push(now);
   }
 
   hear(
-    { remaining, reset, limit }: Report,
+    { remaining, reset, limit, isDated }: Report,
     { at: sentAt, number }: Sent,
     isServed: boolean,
     now: number,
   ): void {
     const at = Math.min(now, sentAt + ARRIVAL);
     const known = this.#known;
+    if (isDated) reset += now - at;
     this.#limit = limit || Math.max(this.#limit, remaining + 1);
     // The reset of a refusal may be the end of a penalty.
     if (isServed) this.#length = Math.max(this.#length, reset);
     if (!this.#starts.length) this.#starts.push(sentAt);
-    // The test waits for a refusal that brought no penalty, unless the limit is so low that none would come.
-    if (reset > SECOND) this.#test = 'done';
-    else if (reset === SECOND && (!isServed || this.#limit === 1)) this.#test ??= 'allowed';
-    if (number === this.#test && isServed) this.kind = 'vague';
+    // The tests wait for a refusal that brought no penalty, unless the limit is so low that none would come.
+    const wasEarly = number === this.#testNumber;
+    if (reset > SECOND + ARRIVAL || (wasEarly && !isServed)) this.#tests = 0;
+    else if (reset === SECOND && (!isServed || this.#limit === 1)) this.#tests ??= 2;
+    if (wasEarly && this.#tests && !--this.#tests) this.kind = 'vague';
     if (number <= this.#sentBefore) return;
 
     const isLater = !known || number > known.number;
     if (known && isLater && isServed) {
       this.#compare(known.remaining - remaining, reset, number - known.number, at);
     }
-    // It was refused though the window should have started again.
-    if (!isServed && !remaining && this.#sentBefore && number !== this.#test && this.kind === 'window') {
-      this.kind = 'sliding';
-    }
-    const isNewWindow = !known || (isLater && at + reset > this.#resetAt + SECOND - ARRIVAL);
+    // It was refused though a window should have started again, or with less to wait than an empty bucket takes to fill.
+    const isUnexplained =
+      this.kind === 'bucket' ? reset < this.#length - SECOND : this.kind === 'window' && this.#sentBefore;
+    if (!isServed && !remaining && !wasEarly && isUnexplained) this.kind = 'sliding';
+    const isNewWindow = !known || (isLater && (wasEarly || at + reset > this.#resetAt + SECOND - ARRIVAL));
     if (isNewWindow || (this.kind === 'bucket' ? isLater : remaining < known.remaining)) {
       this.#known = { remaining, reset, number, at };
     }
@@ -130,9 +137,8 @@ export class Quota {
     const known = this.#known!;
     // As it is spent, a bucket's reset moves away, and a window's comes nearer.
     if (spent > 0 && reset > known.reset && this.kind === 'window') this.kind = 'bucket';
-    if (spent > 0 && reset < known.reset - SECOND && this.kind === 'bucket') this.kind = 'window';
     // In a window, no two responses have the same `remaining`.
-    if (!spent && reset === SECOND && this.#test !== 'done' && at < this.#resetAt - ARRIVAL) {
+    if (!spent && reset === SECOND && known.remaining && this.#tests !== 0 && at < this.#resetAt - ARRIVAL) {
       this.kind = 'vague';
     }
     if (this.kind === 'bucket') spent += Math.min(at - known.at, known.reset) * this.#refill;

@@ -61,7 +61,8 @@ function reportsIn(headers: HeaderMap): Report[] {
     if (reset === undefined) return;
     // OpenAI and Anthropic, which have buckets, say what each one counts.
     const isBucket = /requests|tokens/.test(name);
-    reports.push({ name, remaining: remaining!, reset, limit: parseAmount(limit) ?? 0, isBucket });
+    const isDated = reset !== parseReset(resetText, 0);
+    reports.push({ name, remaining: remaining!, reset, isDated, limit: parseAmount(limit) ?? 0, isBucket });
   };
   for (const [name, value] of headers) {
     if (/rate-?limit.*remaining/.test(name)) {

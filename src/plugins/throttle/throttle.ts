@@ -6,7 +6,7 @@ import { diagnoseOutcome, hintOf } from '../../failures/load';
 import { countsAgainstService } from '../../failures/verdicts';
 import { quietly } from '../../values/quietly';
 import { ThrottledError } from '../refusals';
-import { dropLostClaims, watchRequest } from '../request-watch';
+import { dropLostClaims, inOwnRequest, watchRequest } from '../request-watch';
 import { Call } from './call';
 import { Ceiling } from './ceiling';
 import { Dispatcher, type Ticket } from './dispatcher';
@@ -96,13 +96,25 @@ export function throttle(given: ThrottleOptions = {}): Throttle {
     return (isFull || !line.isInTheWayOf(ticket)) && dispatcher.nextStart(ticket, now, isFull) <= now;
   }
 
+  /** As `mayStart`, but throws if the attempt may not wait either. */
+  function mayStartOrWait(ticket: Ticket, now: number): boolean {
+    if (rate && ticket.cost > rate.rate) {
+      throw new ThrottledError(`an attempt that costs ${ticket.cost} can never fit a rate of ${rate.rate}`);
+    }
+    if (mayStart(ticket, now)) return true;
+    const refusal = dispatcher.refusalOf(ticket, options.priority ? 0 : line.cost, now);
+    if (refusal) throw refusal;
+    if (line.length >= queue) throw dispatcher.refusal(ticket, now, "the throttle's queue is full");
+    return false;
+  }
+
   /** @param end Absent if the attempt's request has ended without it, in workerd. */
   function finish(ticket: Ticket, end?: AttemptEnd): void {
     const { run, route, host, pass, spending } = ticket;
     const now = dispatcher.now();
     ticket.pass = ticket.spending = undefined;
     dispatcher.remove(ticket);
-    ticket.hold?.letGo();
+    if (!end) ticket.hold?.letGo();
     // A plugin further out may have called the function without this one's `wrapAttempt`.
     if (spending && end?.started !== false) rate!.confirm(spending, now);
     else if (spending) ceiling.refund(spending);
@@ -129,7 +141,7 @@ export function throttle(given: ThrottleOptions = {}): Throttle {
   }
 
   return {
-    name: 'throttle',
+    holderName: 'throttle',
     neverAborts: true,
     get active() {
       return traffic.active;
@@ -152,14 +164,7 @@ export function throttle(given: ThrottleOptions = {}): Throttle {
       if (hasPassed || (!gate.troubled.size && !rate && line.length < queue)) return;
       dropLostClaims();
       const now = dispatcher.now();
-      const ticket = ticketFor(run, costOf(run, attempt), now);
-      if (rate && ticket.cost > rate.rate) {
-        throw new ThrottledError(`an attempt that costs ${ticket.cost} can never fit a rate of ${rate.rate}`);
-      }
-      if (mayStart(ticket, now)) return;
-      const refusal = dispatcher.refusalOf(ticket, options.priority ? 0 : line.cost, now);
-      if (refusal) throw refusal;
-      if (line.length >= queue) throw dispatcher.refusal(ticket, now, "the throttle's queue is full");
+      mayStartOrWait(ticketFor(run, costOf(run, attempt), now), now);
     },
 
     beforeAttempt(run, attempt) {
@@ -167,8 +172,8 @@ export function throttle(given: ThrottleOptions = {}): Throttle {
       const ticket = ticketFor(run, costOf(run, attempt), now);
       fleet?.touch();
       share?.onArrival(ticket.cost);
-      let held;
-      if (mayStart(ticket, now)) dispatcher.admit(ticket, now);
+      let held: Promise<void> | undefined;
+      if (mayStartOrWait(ticket, now)) dispatcher.admit(ticket, now);
       else {
         ticket.priority = ask(options, 'priority', run) ?? 0;
         held = dispatcher.hold(ticket, now);
@@ -179,7 +184,7 @@ export function throttle(given: ThrottleOptions = {}): Throttle {
         onLost: () => finish(ticket),
       });
       run.onAttemptEnd(attempt, (end) => (unwatch?.(), finish(ticket, end)));
-      return ticket.pass ? undefined : held;
+      return held && !ticket.pass ? inOwnRequest(held, run) : undefined;
     },
 
     // Another plugin may hold the attempt after this one has let it through, so `rate` goes by the real start.
