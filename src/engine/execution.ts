@@ -61,18 +61,21 @@ export class Execution implements WalkedRun {
         if (!this.last || this.last.decision) {
           this.#begin();
           try {
-            const admission = this.#admit(0);
-            const refusal = isThenable(admission) ? await this.#limited(admission) : admission;
-            const work = this.#live().#invoke(task, thisArg, refusal);
-            this.#record({ returnedValue: isThenable(work) ? await this.#limited(work) : work });
+            let refusal = this.#admit(0);
+            if (isThenable(refusal)) refusal = await this.#limited(refusal);
+            let work = this.#live().#invoke(task, thisArg, refusal);
+            if (isThenable(work)) work = await this.#limited(work);
+            this.#record({ returnedValue: work });
           } catch (error) {
             this.#record({ error });
           }
         }
 
-        const asked = this.#live().#policy.decider(this);
-        const answer = isThenable(asked) ? await this.#limited(asked) : asked;
-        if (answer !== asked) this.#live().#history.time = this.clock.now();
+        let answer = this.#live().#policy.decider(this);
+        if (isThenable(answer)) {
+          answer = await this.#limited(answer);
+          this.#live().#history.time = this.clock.now();
+        }
         if (!this.#live().#decide(answer).retry) break;
 
         const announcement = this.#announceRetry();
@@ -81,8 +84,9 @@ export class Execution implements WalkedRun {
       }
       outcome = outcomeOf(this.last.decision!, this.last);
       // A decider's own value may be a promise, which the deadline and an abort must still cut short.
-      const value = outcome !== this.last && !('error' in outcome) && outcome.returnedValue;
-      if (isThenable(value)) outcome = { returnedValue: await this.#limited(value) };
+      if (outcome !== this.last && 'returnedValue' in outcome && isThenable(outcome.returnedValue)) {
+        outcome = { returnedValue: await this.#limited(outcome.returnedValue) };
+      }
       this.endedBy ??= 'decision';
     } catch (error) {
       outcome = { error };
