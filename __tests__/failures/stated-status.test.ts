@@ -62,6 +62,7 @@ test.each([
   'The server responded with %d.',
   'Failed to fetch: %d',
   'Failed to fetch the user: %d',
+  'Failed to fetch the user: %s',
   'GET https://example.com:443/users -> %d',
   "Couldn't load 'a': HTTP %d, it's over",
   '%d {"message":"upstream gave HTTP 500"}',

@@ -43,7 +43,8 @@ export function statedStatus(error: unknown, message: string): number | undefine
   const lower = text.toLowerCase();
   const named = Object.entries(PHRASES).find(
     ([phrase, status]) =>
-      text === phrase || (text.includes(phrase) && new RegExp(`\\b${status}[ :(-]+${phrase}\\b`).test(text)),
+      `: ${text}`.endsWith(`: ${phrase}`) ||
+      (text.includes(phrase) && new RegExp(`\\b${status}[ :(-]+${phrase}\\b`).test(text)),
   );
   const status = IDIOMS.map((idiom) => Number(idiom.exec(lower)?.[1])).find(Boolean) ?? named?.[1] ?? 0;
   // In "could not save (422): upstream gave HTTP 500", the first may be the true one, and the second part of its body.
