@@ -47,6 +47,8 @@ interface Stall {
   readonly sent: number;
   probe?: Sent | undefined;
   nextProbe: number;
+  /** When the latest probe that was refused had started. */
+  refusedAt?: number;
   failedProbes: number;
   /** How many of those were retries, which may be of calls that are always refused. */
   doubtfulProbes: number;
@@ -208,6 +210,7 @@ export class Limit {
     else if (sent.load < stall.wall) this.#stallAt(0, now);
     else if (wasProbe && sent.at >= stall.nextProbe) {
       if (!stall.failedProbes++) objection.weigh(this.sent, now);
+      stall.refusedAt = sent.at;
       stall.nextProbe = now + this.#nextGap(stall, now);
       // With no untried call to ask, it cannot tell an outage from a run of bad calls, so it does as if it were not there.
       if (!sent.sample && ++stall.doubtfulProbes >= TRIES && refusal.isLost) this.#stopSlowing();
@@ -264,7 +267,9 @@ export class Limit {
     if (stall.wall && probe.number - stall.sent - stall.failedProbes > SAMPLE) return;
 
     const accepted = Math.max(1, cycle.accepted - sinceProbe);
-    const average = cycle.since === undefined ? pace?.rate : accepted / Math.max(1, probe.at - cycle.since);
+    // There was room at some time between the last two probes, unless a hint said when.
+    const roomAt = this.#refusal.hint ? probe.at : (probe.at + (stall.refusedAt ?? probe.at)) / 2;
+    const average = cycle.since === undefined ? pace?.rate : accepted / Math.max(1, roomAt - cycle.since);
     if (!average) return;
     if (objection.isInVain(accepted, average, now)) return this.#stopSlowing();
     // A long stall that the pace does not explain was an outage.

@@ -111,7 +111,9 @@ export class Quota {
     const isUnexplained =
       this.kind === 'bucket' ? reset < this.#length - SECOND : this.kind === 'window' && this.#sentBefore;
     if (!isServed && !remaining && !wasEarly && isUnexplained) this.kind = 'sliding';
-    const isNewWindow = !known || (isLater && (wasEarly || at + reset > this.#resetAt + SECOND - ARRIVAL));
+    // Within one window, rounding alone moves the reset by up to a second.
+    const moved = at + reset - this.#resetAt - (known && remaining < known.remaining ? SECOND : 0);
+    const isNewWindow = !known || (isLater && (wasEarly || moved > SECOND / 2));
     if (isNewWindow || (this.kind === 'bucket' ? isLater : remaining < known.remaining)) {
       this.#known = { remaining, reset, number, at };
     }
