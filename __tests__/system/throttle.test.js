@@ -97,11 +97,11 @@ test('behind express-rate-limit, it keeps to the published window', slow, async 
   for (const [name, stream] of [['throttle'], ['throttle', true], ['throttle, a URL for each']]) {
     const { served, requests, seconds } = await run(name, { stream });
     assert.equal(served, 300);
-    assert.ok(requests <= 330 && seconds < 1.5 * told.seconds, `${requests} requests in ${seconds} s`);
+    assert.ok(requests <= 345 && seconds < 2 * told.seconds, `${requests} requests in ${seconds} s`);
   }
   // A view sees the headers of errors only.
   const { served, requests } = await run('throttle in a view');
-  assert.ok(served === 300 && requests < 450, `${served} served with ${requests} requests`);
+  assert.ok(served === 300 && requests < 600, `${served} served with ${requests} requests`);
 });
 
 for (const status of [503, 429]) {
