@@ -1,7 +1,7 @@
 import { SECOND } from './quota';
 
 /** Refusals are counted in samples of this many calls. A run that is longer, with no refusal, is no chance. */
-export const SAMPLE = 12;
+export const SAMPLE = 10;
 /** What happens this many times over is no accident. */
 export const TRIES = 3;
 /** Slowing down that was in vain is tried again after this long, and after twice as long each time. */

@@ -1,7 +1,7 @@
 /** A new pace is this much of what the service was seen to accept. */
-const CAUTION = 0.85;
+const CAUTION = 0.9;
 /** It is back at what was seen after this many attempts, so refusals stay a small share of them. */
-export const CLIMB = 16;
+const CLIMB = 22;
 /** The climb also takes this many times as long as the last stall, so stalls stay a small share of the time. */
 const CLIMB_TIME = 4;
 
