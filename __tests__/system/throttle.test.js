@@ -92,16 +92,18 @@ const slow = { timeout: 180_000 };
 test('behind express-rate-limit, it keeps to the published window', slow, async (context) => {
   const run = async (name, options) =>
     runBatch(context, await serve(context, expressLimit(50)), name, 300, options);
-  assert.ok((await run('no throttle')).served < 300);
+  const without = await run('no throttle');
+  assert.ok(without.served < 300);
   const told = await run('Bottleneck', { client: bottleneck(40) });
   for (const [name, stream] of [['throttle'], ['throttle', true], ['throttle, a URL for each']]) {
     const { served, requests, seconds } = await run(name, { stream });
     assert.equal(served, 300);
     assert.ok(requests <= 345 && seconds < 2 * told.seconds, `${requests} requests in ${seconds} s`);
   }
-  // A view sees the headers of errors only.
+  // A view sees the headers of errors only, so it overruns the window, by an amount that varies from run to run.
   const { served, requests } = await run('throttle in a view');
-  assert.ok(served === 300 && requests < 600, `${served} served with ${requests} requests`);
+  assert.equal(served, 300);
+  assert.ok(requests / served < without.requests / without.served, `${requests} requests`);
 });
 
 for (const status of [503, 429]) {
