@@ -18,21 +18,25 @@ export type ReportedPauses = WeakMap<Plugin, number>;
 
 const nameOf = (plugin: Plugin): string => safeText(readText(plugin, 'holderName'), false) || 'a plugin';
 
-function holdBy(plugin: Plugin, run: PluginRun): Hold {
+/** 0 if the plugin expects no hold, or cannot tell. */
+function expectedBy(plugin: Plugin, run: PluginRun): number {
   const expected = quietly(() => plugin.expectedHold?.(run));
-  return { by: nameOf(plugin), ...(isFiniteDuration(expected) && expected > 0 && { expected }) };
+  return isFiniteDuration(expected) ? expected : 0;
 }
 
 export function currentHold(run: PluginRun): Hold | undefined {
-  return run.heldBy && holdBy(run.heldBy, run);
+  const plugin = run.heldBy;
+  if (!plugin) return undefined;
+  const expected = expectedBy(plugin, run);
+  return { by: nameOf(plugin), ...(expected > 0 && { expected }) };
 }
 
 /** The longest hold that the run's next attempt can expect, if that outlasts the `delay` before it. */
 export function comingHold(run: PluginRun, delay: number): Required<Hold> | undefined {
   let longest: Required<Hold> | undefined;
   for (const plugin of run.policy.use) {
-    const { by, expected = 0 } = holdBy(plugin, run);
-    if (expected > (longest?.expected ?? delay)) longest = { by, expected };
+    const expected = expectedBy(plugin, run);
+    if (expected > (longest?.expected ?? delay)) longest = { by: nameOf(plugin), expected };
   }
   return longest;
 }
