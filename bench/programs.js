@@ -9,7 +9,8 @@ const network = (code) => new TypeError('fetch failed', { cause: Object.assign(n
 /**
  * Each draws a program: its `jobs`, and how many `workers` take them in turn. A job has a `url`, the time that it `takes`,
  * and perhaps a time `at` which it starts, an `inner` job, and `fails(attempt, time)`, which gives what to throw.
- * With `looksLikeLoad`, only slowing down can tell its failures from a limit or an outage, and that takes time.
+ * With `looksLikeLoad`, only slowing down shows that its failures are not for load: they come with a hint, or to half of all
+ * requests, or for a time to every call that is under way.
  */
 export const kinds = {
   healthy({ pick, between, random }, url) {
@@ -32,15 +33,20 @@ export const kinds = {
       jobs: times(count, (index) => ({ url: url(index), takes, fails: isBad(index) && (() => error) })),
     };
   },
-  'a few items are always refused'({ pick, between, random }, url) {
-    const [share, takes] = [pick(0.02, 0.1), between(10, 1000)];
-    const error = pick(http(502), http(503), http(504), network('ECONNRESET'));
-    const count = between(20, 500);
-    const isRun = pick(false, true);
-    const isBad = (index) => (isRun ? index < 2 * share * count : random() < share);
+  'some items are always refused'({ pick, between, random }, url, workers) {
+    const [count, share, takes] = [between(20, 500), pick(0.02, 0.1, 0.2), between(10, 1000)];
+    const error = pick(http(429), http(502), http(503), http(504), network('ECONNRESET'));
+    const [failsAfter, start] = [pick(REFUSAL_TIME, takes), pick(0, count / 4, undefined, undefined)];
+    const isBad = (index) =>
+      start === undefined ? random() < share : index >= start && index < start + share * count;
     return {
-      looksLikeLoad: isRun,
-      jobs: times(count, (index) => ({ url: url(index), takes, fails: isBad(index) && (() => error) })),
+      looksLikeLoad: start !== undefined && share * count >= workers && [429, 503].includes(error.status),
+      jobs: times(count, (index) => ({
+        url: url(index),
+        takes,
+        failsAfter,
+        fails: isBad(index) && (() => error),
+      })),
     };
   },
   'a host that is not there'({ pick, between }, url) {
@@ -93,14 +99,15 @@ export const kinds = {
     return { jobs: [...times(30, job(0)), ...times(between(20, 500), job(later))], from: later };
   },
   'failures at random'({ pick, between, random }, url) {
-    const [share, takes] = [pick(0.01, 0.05, 0.1, 0.3, 0.5), between(10, 2000)];
-    const error = pick(http(500), http(503), http(429), network('ECONNRESET'));
+    const [share, takes] = [pick(0.01, 0.05, 0.1, 0.3, 0.5, 0.7), between(10, 2000)];
+    const error = pick(http(500), http(503), http(429), http(429, 1), network('ECONNRESET'));
     const failsAfter = pick(REFUSAL_TIME, takes);
     const job = (index) => {
       const failures = Math.floor(Math.log(1 - random()) / Math.log(share));
       return { url: url(index), takes, failsAfter, fails: (attempt) => attempt <= failures && error };
     };
-    return { jobs: times(between(30, 2000), job), looksLikeLoad: share >= 0.3 };
+    const looksLikeLoad = error.status !== 500 && (share >= 0.5 || !!error.headers?.['retry-after']);
+    return { jobs: times(between(30, 2000), job), looksLikeLoad };
   },
 };
 
@@ -112,7 +119,8 @@ export function drawProgram(seed) {
     () => 'https://api.test/items',
     (index) => `https://api.test/items/${index}`,
   );
-  const program = { kind, workers: draw.pick(Infinity, Infinity, 1, 8, 50), ...kinds[kind](draw, url) };
+  const workers = draw.pick(Infinity, Infinity, 1, 4, 8, 50);
+  const program = { kind, workers, ...kinds[kind](draw, url, workers) };
   return { ...program, options: { delayMultiplier: draw.pick(250, 1000), ...program.options } };
 }
 

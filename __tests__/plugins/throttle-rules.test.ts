@@ -23,7 +23,16 @@ function setUp(answer, options = {}, fetchOptions = {}) {
   const get = (path, init?) => fetch(`https://api.test${path}`, init).catch((error) => error);
   const all = async (count, pathOf: (index) => string = () => '/items') =>
     (await finish(Promise.all(times(count, (index) => get(pathOf(index)))))).value;
-  return { limiter, requests, now, get, all };
+  async function pool(workers, count) {
+    const responses = [];
+    let next = 0;
+    const work = async () => {
+      while (next < count) responses.push(await get(`/items/${next++}`));
+    };
+    await finish(Promise.all(times(workers, work)));
+    return responses;
+  }
+  return { limiter, requests, now, get, all, pool };
 }
 
 /** A quota for each window of `length`. `publish` gives its headers, from the seconds left, rounded up and exact. */
@@ -65,7 +74,7 @@ describe("a refusal is not the call's fault", () => {
 
   test('30 calls get through a limit of one a second that answers 503', async () => {
     const { all, now } = setUp(oneASecond());
-    expect([served(await all(30)), now() < 45_000]).toEqual([30, true]);
+    expect([served(await all(30)), now() < 50_000]).toEqual([30, true]);
   });
 
   const attemptsOf = async (options, init?) => {
@@ -105,6 +114,42 @@ describe("a refusal is not the call's fault", () => {
     expect(among.value.status).toBe(status);
   });
 
+  test.each([1, 4])(
+    '%i workers get past an item that always gets a 429, as soon as with no throttle',
+    async (workers) => {
+      const { pool, now } = setUp((path) => reply(path === '/items/10' ? 429 : 200));
+      expect([served(await pool(workers, 40)), now() < 5000]).toEqual([39, true]);
+    },
+  );
+
+  test('a pool loses few calls to an outage that outlasts `patience`', async () => {
+    const { pool } = setUp((_path, now) => reply(now > 500 && now < 20_000 ? 503 : 200), {
+      patience: 10_000,
+    });
+    expect(served(await pool(8, 2000))).toBeGreaterThan(1900);
+  });
+
+  test('refusals that come back at once, one after another, are no lone calls', async () => {
+    const quota = windowOf(20, 1000);
+    const work = () => (quota(performance.now()).ok ? 1 : Promise.reject({ status: 429 }));
+    const call = nthchance(work).with({ ...transient, backoff: 10, random: seeded(1), use: [throttle()] });
+    const { value } = await finish(Promise.all(times(150, (index) => sleep(index).then(() => call()))));
+    expect(value).toHaveLength(150);
+  });
+
+  test('calls of uneven cost get through a bucket that publishes nothing', async () => {
+    let [tokens, at] = [60, 0];
+    const random = seeded(2);
+    const costs = times(300, () => 0.2 + 4 * random() ** 3);
+    const { pool } = setUp((path, now) => {
+      [tokens, at] = [Math.min(60, tokens + (now - at) / 500), now];
+      const lack = costs[+path.split('/')[2]] - tokens;
+      if (lack <= 0) tokens = -lack;
+      return lack > 0 ? waitFor(Math.ceil(lack / 2)) : reply();
+    });
+    expect(served(await pool(50, 300))).toBe(300);
+  });
+
   test('a long hint that one call keeps getting is waited out once', async () => {
     const { all, now } = setUp((path) => (path === '/items/3' ? waitFor(60) : reply()));
     expect([served(await all(20, (index) => `/items/${index}`)), now() < 61_000]).toEqual([19, true]);
@@ -132,14 +177,14 @@ describe('only some failures are about the service', () => {
   });
 
   test('a run of bad items does not pass for an outage, though every worker has one', async () => {
-    const { get, now } = setUp((path) => reply(/^\/items\/[567]\d$/.test(path) ? 502 : 200));
-    const responses = [];
-    let next = 0;
-    const work = async () => {
-      while (next < 300) responses.push(await get(`/items/${next++}`));
-    };
-    await finish(Promise.all(times(8, work)));
-    expect([served(responses), now() < 20_000]).toEqual([270, true]);
+    const { pool, now } = setUp((path) => reply(/^\/items\/[567]\d$/.test(path) ? 502 : 200));
+    expect([served(await pool(8, 300)), now() < 20_000]).toEqual([270, true]);
+  });
+
+  test('a service that comes back from an outage in fits loses no call', async () => {
+    const random = seeded(4);
+    const { pool } = setUp((_path, now) => reply(now > 300 && random() > (now - 10_000) / 3000 ? 503 : 200));
+    expect(served(await pool(20, 500))).toBe(500);
   });
 });
 

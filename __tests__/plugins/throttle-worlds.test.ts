@@ -15,10 +15,12 @@ const simulate = (count, play) =>
   `);
 
 test('a program is served as well as without a throttle, in at most 1.25 times the time and 2 s', async () => {
-  const results = await simulate(270, 'await compare(plain, throttled, seed)');
+  const results = await simulate(450, 'await compare(plain, throttled, seed)');
   expect(results.filter(({ isHarm, looksLikeLoad }) => isHarm && !looksLikeLoad)).toEqual([]);
   // Failures that look like load take some time to tell from it, but cost no call.
   expect(results.filter(({ ours, without }) => ours.served < without.served)).toEqual([]);
+  expect(results.filter(({ ours, without }) => ours.time > 2 * without.time + 100_000)).toEqual([]);
+  expect(results.filter(({ isHarm }) => isHarm).length).toBeLessThan(0.02 * results.length);
 }, 120_000);
 
 test('most batches get through a limit whole, with few requests and in good time', async () => {

@@ -275,15 +275,17 @@ test('in any sequence, the rate and hints hold, nothing starves or hangs, and no
     fc.asyncProperty(settings, fc.array(job, { minLength: 10, maxLength: 40 }), async (options, jobs) => {
       const limiter = throttle({ ...options, patience: 5000, cost: (run) => run.args[0].cost });
       const [starts, runs, faults] = [[], [], []];
-      let pausedUntil = 0;
+      let [pausedUntil, pauses] = [0, 0];
       async function work({ number, signal }, { cost, steps }) {
         if (performance.now() < pausedUntil - 1) faults.push('started within a pause');
         starts.push([performance.now(), cost]);
         const { takes, ends, hint } = steps[Math.min(number, 3) - 1];
         await sleep(takes);
         if (ends === 'ok') return;
-        if (ends !== 404 && hint <= 5000 && !signal.aborted) {
-          pausedUntil = Math.max(pausedUntil, performance.now() + hint);
+        if (ends !== 404 && hint && !signal.aborted) {
+          // Hints come at random here, so after three pauses it may find that they do not help.
+          const isHeeded = pauses++ < 3 && hint <= 5000;
+          if (isHeeded) pausedUntil = Math.max(pausedUntil, performance.now() + hint);
         }
         throw { status: ends, headers: hint ? { 'retry-after-ms': hint } : {} };
       }

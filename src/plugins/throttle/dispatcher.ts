@@ -1,10 +1,8 @@
 import { toMilliseconds, type Clock } from '../../engine/clock';
-import type { PluginRun } from '../../engine/plugin';
 import { lastErrorOf, ThrottledError } from '../refusals';
 import { Alarm } from './alarm';
-import type { Call } from './call';
 import type { Ceiling } from './ceiling';
-import type { Gate, Pass } from './gate';
+import type { Errand, Gate, Pass } from './gate';
 import type { Spending } from './known-rate';
 import { Line, type Waiting } from './line';
 import type { Scope } from './scope';
@@ -13,13 +11,9 @@ import type { Scope } from './scope';
 const SMALL_PART = 0.05;
 
 /** An attempt, from when it asks to start until it ends. */
-export interface Ticket extends Waiting {
-  readonly run: PluginRun;
-  readonly host: string;
-  /** Present if its call has had a failure. */
-  readonly call: Call | undefined;
-  /** Whether its call may be one that is always refused, and so should not wait for a stall to end. */
-  readonly isExempt: boolean;
+export interface Ticket extends Waiting, Errand {
+  /** When it asked. */
+  readonly since: number;
   /** Set once it is let through. */
   pass?: Pass | undefined;
   spending?: Spending | undefined;
@@ -32,6 +26,8 @@ export class Dispatcher {
   readonly line = new Line<Ticket>();
   /** The latest failure of any call, as the `cause` for one that has had none. */
   lastFailure: { cause: unknown } | undefined;
+  /** Whether the latest stand-in came from the back of the line. */
+  #isBack = false;
   readonly #gate: Gate;
   readonly #ceiling: Ceiling;
   readonly #clock: Clock;
@@ -66,7 +62,10 @@ export class Dispatcher {
   expectedHold(ticket: Ticket, now: number): number | undefined {
     const { rate } = this.#ceiling;
     const known = rate ? (ticket.cost * rate.per) / rate.rate : 0;
-    const gap = Math.max(known, ...ticket.route.chain.map(({ limit }) => 1 / (limit.pace?.rate ?? Infinity)));
+    const gap = Math.max(
+      known,
+      ...ticket.route.chain.map(({ limit }) => 1 / (limit.pacer.pace?.rate ?? Infinity)),
+    );
     const wait = this.nextStart(ticket, now) - now + this.line.placeOf(ticket) * gap;
     return wait < Infinity ? Math.ceil(wait) : undefined;
   }
@@ -77,7 +76,7 @@ export class Dispatcher {
    */
   refusalOf(ticket: Ticket, ahead: number, now: number): ThrottledError | undefined {
     const isHopeless = (scope: Scope): boolean =>
-      now >= this.#gate.givesUpAt(scope, !ticket.rank, now) &&
+      now >= this.#gate.givesUpAt(scope, ticket.since, now) &&
       this.#nextStartIn(scope, ticket, now, true) > now;
     if (ticket.route.chain.some(isHopeless)) {
       return this.refusal(ticket, now, 'the service is not serving');
@@ -98,7 +97,7 @@ export class Dispatcher {
   admit(ticket: Ticket, now: number): void {
     this.remove(ticket);
     ticket.spending = this.#ceiling.reserve(ticket.cost);
-    ticket.pass = this.#gate.start(ticket.route, ticket.call, now);
+    ticket.pass = this.#gate.start(ticket.route, now);
     ticket.hold?.letGo();
   }
 
@@ -143,7 +142,7 @@ export class Dispatcher {
           scope === service ? this.#alarm : (lane.alarm ??= new Alarm(this.#clock, () => this.advance(own)));
         const due = Math.min(
           this.#nextStartIn(scope, first, now),
-          this.#gate.givesUpAt(scope, !first.rank, now),
+          this.#gate.givesUpAt(scope, first.since, now),
         );
         // A clock for tests skips waits, but must not run ahead of attempts in flight.
         const isWait = !scope.limit.active || this.#certainWait(first, 0, now) > 0;
@@ -156,11 +155,11 @@ export class Dispatcher {
     this.#onAdvance?.();
   }
 
-  #nextStartIn(scope: Scope, { cost, isExempt }: Ticket, now: number, isUrgent = false): number {
+  #nextStartIn(scope: Scope, { cost }: Ticket, now: number, isUrgent = false): number {
     const { limit } = scope;
     return Math.max(
-      limit.nextStart(now, isExempt),
-      isUrgent ? now : limit.nextOpening(now),
+      limit.nextStart(now),
+      isUrgent ? now : limit.opening.nextStart(now),
       this.#gate.pausedUntil(scope, now),
       scope === this.#gate.service ? this.#ceiling.nextStart(cost, limit.active, now) : now,
     );
@@ -173,10 +172,12 @@ export class Dispatcher {
     return Math.max(byRate, ...route.chain.map((scope) => gate.pausedUntil(scope, now))) - now;
   }
 
-  /** The calls at the front may all be ones that are always refused, so a probe is taken from the back. */
+  /** The calls at the front may all be ones that are always refused, so probes and every other new call come from the back. */
   #standIn(first: Ticket, now: number): Ticket | undefined {
-    const isProbe = !first.isExempt && first.route.chain.some(({ limit }) => limit.stalledSince < now);
-    const last = isProbe ? this.line.newest : undefined;
+    const isProbe = first.route.chain.some(({ limit }) => limit.stalledSince < now);
+    if (!(isProbe || !first.rank) || !this.#gate.isMixing(first.route, now)) return undefined;
+    this.#isBack = isProbe || !this.#isBack;
+    const last = this.#isBack ? this.line.newest : undefined;
     return last?.priority === first.priority && this.nextStart(last, now) <= now ? last : undefined;
   }
 

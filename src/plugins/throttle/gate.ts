@@ -1,16 +1,32 @@
-import type { Call } from './call';
-import { MEMORY, type Sent } from './limit';
+import type { PluginRun } from '../../engine/plugin';
+import { Calls, type Verdict } from './calls';
+import { QUORUM, type Sent } from './limit';
 import type { ThrottleState } from './options';
-import { SECOND } from './quota';
 import type { Route } from './route';
 import { Scope } from './scope';
 import type { Signs } from './signs';
+import { MEMORY, SECOND } from './times';
 
 /** So many scopes and hosts are kept before any is dropped. */
 const ROOM = 256;
+/** So many of a route's hints pause it before they may be put down to chance. */
+const PAUSES = 3;
 
 /** An attempt that has been let through, as each scope in its route's chain counts it. */
 export type Pass = readonly Sent[];
+
+/** Whose attempt it is, and where it goes. */
+export interface Errand {
+  readonly run: PluginRun;
+  readonly route: Scope;
+  readonly host: string;
+}
+
+/** How many attempts are held, and the newest call among them that has made none. */
+interface Waiters {
+  readonly length: number;
+  readonly newest: unknown;
+}
 
 /**
  * Tells each scope what concerns it. Trouble is a scope's own, and is its parent's only once several members have shown it.
@@ -18,26 +34,25 @@ export type Pass = readonly Sent[];
  */
 export class Gate {
   readonly service: Scope;
+  readonly calls = new Calls();
   /** The scopes that may be paused or limited. */
   readonly troubled = new Set<Scope>();
   readonly #scopes = new Map<unknown, Scope>();
   readonly #reachedHosts = new Set<string>();
-  readonly #isOpen: boolean;
   readonly #patience: number;
   #room = ROOM;
 
-  /** @param isOpen Whether to start at full speed. */
-  constructor(patience: number, isOpen: boolean) {
-    this.service = new Scope(undefined, isOpen);
+  /** @param cap How many attempts may be in flight at first. */
+  constructor(patience: number, cap: number) {
+    this.service = new Scope(undefined, cap, patience);
     this.#patience = patience;
-    this.#isOpen = isOpen;
   }
 
   scopeOf({ key, family }: Pick<Route, 'key' | 'family'>, now: number): Scope {
     let scope = this.#scopes.get(key);
     if (scope) return scope;
     if (this.#scopes.size >= this.#room) this.#dropIdle(now);
-    scope = new Scope(family ? this.scopeOf({ key: family() }, now) : this.service, this.#isOpen);
+    scope = new Scope(family ? this.scopeOf({ key: family() }, now) : this.service, Infinity, this.#patience);
     this.#scopes.set(key, scope);
     return scope;
   }
@@ -60,10 +75,11 @@ export class Gate {
     return chain.some(({ limit }) => limit.isLimited);
   }
 
-  /** Whether a call's hint is for its whole route. It is not if slowing down was in vain, or the call is always refused. */
-  heedsHint(route: Scope, call: Call | undefined, now: number): boolean {
-    const isInDoubt = route.chain.some(({ limit }) => now < limit.objection.doubtUntil);
-    return (call?.isCredible ?? true) && (!isInDoubt || this.isLimited(route));
+  /** Whether a call's hint is for its whole route. It is not if pausing was in vain, or the call is always refused. */
+  heedsHint(route: Scope, run: PluginRun): boolean {
+    const hasTried = route.pauses >= PAUSES;
+    const isInDoubt = hasTried && route.chain.some(({ limit }) => limit.pacer.doubts);
+    return this.calls.of(run)?.isCredible !== false && (!isInDoubt || this.isLimited(route));
   }
 
   /** Until when the service has said that it takes nothing. */
@@ -72,10 +88,8 @@ export class Gate {
   }
 
   /** When the calls that wait for a scope are to be refused. */
-  givesUpAt(scope: Scope, isUntried: boolean, now: number): number {
-    return this.pausedUntil(scope, now) - now > this.#patience
-      ? now
-      : scope.limit.givesUpAt(this.#patience, isUntried);
+  givesUpAt(scope: Scope, heldSince: number, now: number): number {
+    return this.pausedUntil(scope, now) - now > this.#patience ? now : scope.limit.givesUpAt(heldSince);
   }
 
   pause(scope: Scope, ms: number, now: number): void {
@@ -91,13 +105,23 @@ export class Gate {
     return !!this.service.limit.stall || (ms <= this.#patience && isAllThereIs);
   }
 
-  start({ chain }: Scope, call: Call | undefined, now: number): Pass {
-    const isWitness = call?.isWitness(this.service.limit.lastServed) ?? true;
-    return chain.map((scope) => scope.start(isWitness, now));
+  start({ chain }: Scope, now: number): Pass {
+    return chain.map((scope) => scope.start(now));
   }
 
-  onServed({ chain }: Scope, host: string, pass: Pass, signs: Signs, now: number): void {
+  /** Whether it is still open if the service or the calls are to blame, so that other calls should be tried too. */
+  isMixing({ chain }: Scope, now: number): boolean {
+    return (
+      !this.calls.doRetriesHelp &&
+      chain.some(
+        (scope) => (scope.limit.isLimited || scope.limit.pacer.doubts) && now >= scope.pausedUntil + SECOND,
+      )
+    );
+  }
+
+  onServed({ run, route: { chain }, host }: Errand, pass: Pass, signs: Signs, now: number): void {
     this.#reach(host);
+    this.calls.onServed(run);
     chain.forEach((scope, index) => {
       if (signs.reports.length) this.troubled.add(scope);
       scope.hear(signs, pass[index]!, chain[index - 1], now);
@@ -106,47 +130,63 @@ export class Gate {
   }
 
   /** Learns from an attempt that was not served, and gives the pause that this brings. */
-  onFailed(
-    route: Scope,
-    host: string,
-    pass: Pass,
-    signs: Signs,
-    call: Call,
-    isAlone: boolean,
-    now: number,
-  ): number {
-    const { chain } = route;
-    const { answer, reports } = signs;
+  onFailed({ run, route, host }: Errand, pass: Pass, signs: Signs, line: Waiters, now: number): number {
+    const [{ chain }, { answer }, { active, lastServed }] = [route, signs, this.service.limit];
     const [hint = 0] = chain.map((scope, index) => scope.hear(signs, pass[index]!, chain[index - 1], now));
+    chain.forEach((scope) => this.troubled.add(scope));
     if (answer === 'throttled' || answer === 'unavailable') this.#reach(host);
-    const isRefusal = answer !== 'failed' && this.#reachedHosts.has(host);
-    let isNews = isRefusal && call.isCredible;
-    let [isStalled, isPaced] = [false, false];
+    if (answer === 'failed' || !this.#reachedHosts.has(host)) {
+      chain.forEach(({ limit }, index) => limit.onEnd(pass[index]!));
+    } else {
+      const verdict = this.calls.onRefused(
+        run,
+        { ...signs, hint },
+        {
+          number: pass.at(-1)!.number,
+          served: lastServed,
+          active: active - 1,
+          held: line.length,
+          hasUntried: !!line.newest,
+          isLimited: this.isLimited(route),
+          isPaced: chain.some(({ limit }) => limit.pacer.pace),
+        },
+      );
+      const isHeld = this.#onRefused(route, pass, { ...signs, hint }, verdict, now);
+      this.calls.excuse(verdict, isHeld, (answer === 'throttled' || hint > 0) && lastServed > 0);
+    }
+    if (!hint || !this.heedsHint(route, run)) return 0;
+    route.pause(hint, now);
+    return hint;
+  }
+
+  /** Gives whether some scope now holds attempts back for it. The narrowest that does keeps the news from the wider ones. */
+  #onRefused(
+    { chain }: Scope,
+    pass: Pass,
+    { answer, hint, reports }: Signs,
+    verdict: Verdict,
+    now: number,
+  ): boolean {
+    const { call, quorum, isWorthWaiting } = verdict;
+    const { doRetriesHelp } = this.calls;
+    const facts = { hint, isLost: answer === 'lost', isRepeat: call.refusals > 1, doRetriesHelp };
+    let isHeld = false;
     chain.forEach((scope, index) => {
       const [{ limit }, sent, member] = [scope, pass[index]!, chain[index - 1]];
       // A quota that says why it refused leaves nothing to find out.
       const isPublished =
-        reports.some(({ remaining }) => !remaining) && scope.quotaStart(this.#patience, now) > now;
-      if (isNews && !isPublished) {
-        limit.onRefused(sent, member ?? sent, { hint, isLost: answer === 'lost' }, now);
-      } else limit.onEnd(sent, isRefusal);
+        reports.length > 0 && scope.publishes && scope.quotaStart(this.#patience, now) > now;
+      const isNews = !isHeld && !isPublished && (quorum > 0 || (limit.isLimited && call.isCredible));
+      // A hint is the service's own word on a route, so there a second call is enough.
+      const refusal = { ...facts, source: member ?? call, quorum: hint && !member ? 2 : quorum || QUORUM };
+      if (isNews || sent.isProbe) limit.onRefused(sent, refusal, now);
+      else limit.onRefusedElsewhere(sent);
+      if (sent.isProbe && !isWorthWaiting && limit.stalledSince < now) limit.doubt();
       // What members accept before they pause for their own hints is no measure of the whole.
       if (hint && member?.limit.lastServed) limit.dropPace();
-      isNews &&= !limit.isLimited;
-      isStalled ||= !!limit.stall || isPublished;
-      isPaced ||= !!limit.pace;
-      this.troubled.add(scope);
+      isHeld ||= limit.isLimited || isPublished;
     });
-
-    call.isExcused = false;
-    if (isRefusal) {
-      const saysLoad = (answer === 'throttled' || hint > 0) && this.heedsHint(route, call, now);
-      const circumstances = { hint, saysLoad, isStalled, isPaced, isAlone };
-      call.onRefused(pass.at(-1)!.number, this.service.limit.lastServed, circumstances);
-    }
-    if (!hint || !this.heedsHint(route, call, now)) return 0;
-    route.pause(hint, now);
-    return hint;
+    return isHeld;
   }
 
   #matters(scope: Scope, now: number): boolean {

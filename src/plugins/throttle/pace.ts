@@ -1,9 +1,9 @@
-/** A new pace is this much of what the service was seen to accept. */
+import { LONGEST_GAP, SECOND, TIMER_SLACK } from './times';
+
+/** A new pace is this much of the rate that the service was seen to accept. */
 const CAUTION = 0.9;
-/** It is back at what was seen after this many attempts, so refusals stay a small share of them. */
-const CLIMB = 22;
-/** The climb also takes this many times as long as the last stall, so stalls stay a small share of the time. */
-const CLIMB_TIME = 4;
+/** It is back at that rate after this many attempts, so the refusals that follow stay a small share of them. */
+export const CLIMB = 20;
 
 /** Spaces attempts evenly. It starts below a rate that the service accepted, lingers there, and then speeds up ever faster. */
 export class Pace {
@@ -14,10 +14,12 @@ export class Pace {
   readonly #climbTime: number;
   #count = 0;
 
-  constructor(rate: number, stalledFor: number, since: number) {
-    this.rate = rate;
-    this.#climbTime = CLIMB_TIME * Math.max(1, stalledFor);
-    this.#since = this.next = since;
+  /** @param lost The time that the last refusal cost. The climb takes four times that, so that most of the time is used. */
+  constructor(rate: number, lost: number, since: number) {
+    this.rate = Math.max(rate, 1 / LONGEST_GAP);
+    this.next = since + 1 / this.rate;
+    this.#since = since;
+    this.#climbTime = 4 * Math.min(lost + 1, SECOND);
   }
 
   rateAt(now: number): number {
@@ -25,9 +27,8 @@ export class Pace {
     return this.rate * CAUTION ** (1 - progress ** 3);
   }
 
-  /** @param earliest The earliest time that the attempt may count as having started at. */
-  onStart(earliest: number, now: number): void {
+  onStart(now: number): void {
     this.#count++;
-    this.next = Math.max(this.next, earliest) + 1 / this.rateAt(now);
+    this.next = Math.max(this.next, now - TIMER_SLACK) + 1 / this.rateAt(now);
   }
 }

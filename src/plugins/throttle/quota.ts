@@ -1,7 +1,6 @@
 import type { Sent } from './limit';
+import { SECOND } from './times';
 
-/** Services round the times that they publish up to this. */
-export const SECOND = 1000;
 /** A service counts a request when it arrives, which is taken to be no later than this after it was sent. */
 const ARRIVAL = 200;
 
@@ -38,6 +37,8 @@ export class Quota {
   #length = 0;
   /** What an attempt spends. It is more than 1 where the quota counts tokens, or other clients spend it too. */
   #cost = 1;
+  /** What to save up for a heavy attempt that was refused. It halves with each that is served. */
+  #heavy = 0;
   /** The report that the count starts from, the number of its attempt, and when the service made it. */
   #known: { remaining: number; reset: number; number: number; at: number } | undefined;
   #resetAt = Infinity;
@@ -64,7 +65,8 @@ export class Quota {
     if (this.kind === 'vague') return now;
     if (this.kind === 'bucket') {
       const { remaining, number, at } = this.#known!;
-      const lack = (Math.min(this.#traffic.active, this.#traffic.sent - number) + 1) * this.#cost - remaining;
+      const unreported = Math.min(this.#traffic.active, this.#traffic.sent - number);
+      const lack = unreported * this.#cost + Math.max(this.#cost, this.#heavy) - remaining;
       return lack > 0 ? at + lack / this.#refill : now;
     }
     if (this.#hasRoom(now)) {
@@ -101,6 +103,11 @@ export class Quota {
     if (reset > SECOND + ARRIVAL || (wasEarly && !isServed)) this.#tests = 0;
     else if (reset === SECOND && (!isServed || this.#limit === 1)) this.#tests ??= 2;
     if (wasEarly && this.#tests && !--this.#tests) this.kind = 'vague';
+    // A bucket that is low but not empty has refused a heavy attempt, which needs more than is left.
+    if (isServed) this.#heavy /= 2;
+    else if (remaining && remaining < this.#limit / 4) {
+      this.#heavy = Math.max(this.#heavy, 2 * (remaining + 1));
+    }
     if (number <= this.#sentBefore) return;
 
     const isLater = !known || number > known.number;

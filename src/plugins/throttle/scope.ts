@@ -14,21 +14,26 @@ export class Scope {
   readonly chain: readonly Scope[];
   readonly limit: Limit;
   pausedUntil = -Infinity;
+  /** How many times it has been paused. */
+  pauses = 0;
   /** How many attempts on this route are in the line. */
   held = 0;
   /** When it last served one member after another. */
   sharedAt = -Infinity;
+  /** Whether its successes bring word of a quota too. Through an SDK, only errors may have headers. */
+  publishes = true;
   #quotas: Map<string, Quota> | undefined;
   #served: { member?: Scope | undefined; report?: Report | undefined } = {};
   /** How often its members' reports have lately been counting down one quota, from 0 to 1. */
   #agreement = 0;
 
-  constructor(parent: Scope | undefined, isOpen: boolean) {
+  constructor(parent: Scope | undefined, cap: number, patience: number) {
     this.chain = [this, ...(parent?.chain ?? [])];
-    this.limit = new Limit(isOpen);
+    this.limit = new Limit(cap, patience);
   }
 
   pause(ms: number, now: number): void {
+    if (now >= this.pausedUntil) this.pauses++;
     this.pausedUntil = Math.max(this.pausedUntil, now + Math.min(ms, LONGEST_PAUSE));
   }
 
@@ -39,9 +44,9 @@ export class Scope {
     return this.#agreement === Infinity || (this.#agreement > 1 / 2 && at - now <= patience) ? at : now;
   }
 
-  start(isWitness: boolean, now: number): Sent {
+  start(now: number): Sent {
     this.#quotas?.forEach((quota) => quota.onStart(now));
-    return this.limit.start(isWitness, now);
+    return this.limit.start(now);
   }
 
   /** Takes in the quotas that a response published, and gives the wait that it asks for beyond those. */
@@ -51,7 +56,8 @@ export class Scope {
     member: Scope | undefined,
     now: number,
   ): number {
-    if (answer === 'served' && !reports.length) this.#quotas = undefined;
+    if (answer === 'served') this.publishes = reports.length > 0;
+    if (answer === 'served' && !this.publishes) this.#quotas = undefined;
     for (const report of reports) {
       const quota = this.#quotas?.get(report.name) ?? new Quota(this.limit, report.isBucket);
       (this.#quotas ??= new Map()).set(report.name, quota);

@@ -7,11 +7,11 @@ import { countsAgainstService } from '../../failures/verdicts';
 import { quietly } from '../../values/quietly';
 import { ThrottledError } from '../refusals';
 import { dropLostClaims, inOwnRequest, watchRequest } from '../request-watch';
-import { Call } from './call';
 import { Ceiling } from './ceiling';
 import { Dispatcher, type Ticket } from './dispatcher';
 import { joinFleet } from './fleet';
 import { Gate } from './gate';
+import { FIRST_CAP } from './opening';
 import { ask, checkThrottleOptions, type ThrottleOptions, type ThrottleState } from './options';
 import { routeOf } from './route';
 import { NO_SIGNS, signsOf } from './signs';
@@ -42,16 +42,13 @@ export function throttle(given: ThrottleOptions = {}): Throttle {
   const { queue = 100_000, patience = 90_000, onChange, store, clock = systemClock } = options;
   const ceiling = new Ceiling(options, clock);
   const { rate, share } = ceiling;
-  const gate = new Gate(patience, !!(rate ?? options.concurrency));
+  const gate = new Gate(patience, (rate ?? options.concurrency) ? Infinity : FIRST_CAP);
   const dispatcher = new Dispatcher(gate, ceiling, clock, onChange && look);
   const fleet = store && joinFleet(store, share, gate, dispatcher);
   const [line, traffic] = [dispatcher.line, gate.service.limit];
   /** Each run's latest ticket, where it is needed again. */
   const tickets = new WeakMap<PluginRun, Ticket>();
   const costs = new WeakMap<Attempt, number>();
-  /** The runs that have had a failure, and how many of them have not ended. */
-  const calls = new WeakMap<PluginRun, Call>();
-  let failedRuns = 0;
   let announced: ThrottleState = 'free';
 
   function look(): ReturnType<Gate['worst']> {
@@ -61,27 +58,21 @@ export function throttle(given: ThrottleOptions = {}): Throttle {
     return worst;
   }
 
-  const isAlone = (call: Call | undefined, active: number): boolean =>
-    !active && !line.length && failedRuns === +!!call;
-
   function costOf(run: PluginRun, attempt: Attempt): number {
     if (options.cost && !costs.has(attempt)) costs.set(attempt, ask(options, 'cost', run)!);
     return options.cost ? costs.get(attempt)! : 1;
   }
 
   function ticketFor(run: PluginRun, cost: number, now: number): Ticket {
-    const call = failedRuns ? calls.get(run) : undefined;
-    const isExempt = !call?.isExcused && ((call?.strikes ?? 0) >= 1 || isAlone(call, traffic.active));
     const target = routeOf(run);
     const [route, { host }] = [gate.scopeOf(target, now), target];
     const rank = run.attempt - 1;
     return {
       run,
-      call,
       route,
       host,
       cost,
-      isExempt,
+      since: now,
       rank,
       priority: 0,
       number: 0,
@@ -110,7 +101,7 @@ export function throttle(given: ThrottleOptions = {}): Throttle {
 
   /** @param end Absent if the attempt's request has ended without it, in workerd. */
   function finish(ticket: Ticket, end?: AttemptEnd): void {
-    const { run, route, host, pass, spending } = ticket;
+    const { run, route, pass, spending } = ticket;
     const now = dispatcher.now();
     ticket.pass = ticket.spending = undefined;
     dispatcher.remove(ticket);
@@ -119,22 +110,10 @@ export function throttle(given: ThrottleOptions = {}): Throttle {
     if (spending && end?.started !== false) rate!.confirm(spending, now);
     else if (spending) ceiling.refund(spending);
     const signs = end?.started ? signsOf(end, run) : NO_SIGNS;
-    if (pass && signs.answer === 'served') gate.onServed(route, host, pass, signs, now);
+    if (pass && signs.answer === 'served') gate.onServed(ticket, pass, signs, now);
     else if (pass) {
-      if (end?.started) {
-        dispatcher.lastFailure = { cause: contentOf(end.outcome) };
-        if (!calls.has(run) && ++failedRuns) calls.set(run, new Call());
-      }
-      const call = calls.get(run);
-      const pause = gate.onFailed(
-        route,
-        host,
-        pass,
-        signs,
-        call ?? new Call(),
-        isAlone(call, traffic.active - 1),
-        now,
-      );
+      if (end?.started) dispatcher.lastFailure = { cause: contentOf(end.outcome) };
+      const pause = gate.onFailed(ticket, pass, signs, line, now);
       if (pause) fleet?.onPause(route, pause, now);
     }
     dispatcher.advance(route, now);
@@ -197,19 +176,19 @@ export function throttle(given: ThrottleOptions = {}): Throttle {
       },
     }),
 
-    excusedAttempts: (run) => calls.get(run)?.excused ?? 0,
+    excusedAttempts: (run) => gate.calls.of(run)?.excused ?? 0,
 
     takeHint(run, ms) {
       if (!countsAgainstService(diagnoseOutcome(run.last, run.args).ending)) return false;
       const now = dispatcher.now();
-      const { route, call } = ticketFor(run, 1, now);
+      const route = gate.scopeOf(routeOf(run), now);
       // It has paused for the server's own hint already, but a `delayHint` may know of another.
       if (ms !== hintOf(contentOf(run.last))) {
         if (ms > patience) return false;
         gate.pause(route, ms, now);
         fleet?.onPause(route, ms, now);
       }
-      return gate.heedsHint(route, call, now) && gate.pausedUntil(route, now) - now <= patience;
+      return gate.heedsHint(route, run) && gate.pausedUntil(route, now) - now <= patience;
     },
 
     expectedHold(run) {
@@ -227,9 +206,7 @@ export function throttle(given: ThrottleOptions = {}): Throttle {
     },
     onCopy: (run) => rate?.confirm(ceiling.reserve(tickets.get(run)?.cost ?? 1)!, dispatcher.now()),
 
-    onEnd(run) {
-      if (failedRuns && calls.delete(run)) failedRuns--;
-    },
+    onEnd: (run) => gate.calls.onEnd(run),
     isInForce: () => look().state !== 'free' || !!rate?.isInForce(dispatcher.now()),
     ...(fleet && { dispose: () => fleet.leave() }),
   };
