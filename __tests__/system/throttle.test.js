@@ -100,10 +100,10 @@ test('behind express-rate-limit, it keeps to the published window', slow, async 
     assert.equal(served, 300);
     assert.ok(requests <= 345 && seconds < 2 * told.seconds, `${requests} requests in ${seconds} s`);
   }
-  // A view sees the headers of errors only, so it overruns the window, by an amount that varies from run to run.
+  // A view sees the headers of errors only, so it has to find the window by being refused.
   const { served, requests } = await run('throttle in a view');
   assert.equal(served, 300);
-  assert.ok(requests / served < without.requests / without.served, `${requests} requests`);
+  assert.ok(requests < 500, `${requests} requests`);
 });
 
 for (const status of [503, 429]) {

@@ -46,8 +46,8 @@ export interface ThrottleOptions {
   /** How many attempts may be held. Default: 100000. */
   queue?: number | undefined;
   /**
-   * Once the service has served nothing for this long, or a hint says that it will not, calls are refused and not held.
-   * Default: 90000.
+   * Once the service has served nothing for this long, a call is held only for the next probe, and refused if that fails. A
+   * hint that is longer than this refuses calls at once. Default: 90000.
    */
   patience?: number | undefined;
   /** Told of each change of `state`, once. What it throws is ignored. Default: none. */
