@@ -3,6 +3,10 @@ import type { Policy } from '../../engine/policy';
 import { headersOf } from '../../failures/headers';
 import { read } from '../../values/read';
 
+/** The headers and query parameters that say who calls. A page's token and an idempotency key do not. */
+const CALLER =
+  /^(?:authorization|cookie|key|token)$|(?:(?:api|subscription).?key|(?:access|api|auth|private).?token|(?:app|client|tenant|account).?id|organization)$/i;
+
 /** What a call goes to. */
 export interface Route {
   readonly key: unknown;
@@ -17,10 +21,11 @@ export function routeOf({ name, policy, args }: PluginRun): Route {
   if (typeof url !== 'string' || !(policy.urlOf ?? /^(https?:)?\//.test(url))) {
     return { key: name === 'anonymous' ? (policy as Policy).id : name, host: '' };
   }
-  const [, host = '', path = ''] = /^(?:\w+:\/\/([^/?#]*))?([^?#]*)/.exec(url)!;
+  const [, host = '', path = '', query] = /^(?:\w+:\/\/([^/?#]*))?([^?#]*)([^#]*)/.exec(url)!;
   const given = read(args[1], 'headers') ?? read(args[0], 'headers');
-  const headers = given ? headersOf(given).at(-1) : undefined;
-  const caller = `${name} ${headers?.get('authorization') ?? headers?.get('x-api-key')} ${host}`;
+  const fields = given ? [...(headersOf(given).at(-1) ?? [])] : [];
+  if (query) new URLSearchParams(query).forEach((value, field) => fields.push([field, value]));
+  const caller = `${name} ${fields.filter(([field]) => CALLER.test(field)).join()} ${host}`;
   const family = (): string =>
     `${caller} in ${path.replace(/[^/]*\/?$/, '').replace(/\/[^/\d]*\d[^/]*/g, '/*')}`;
   return { key: `${caller} ${path}`, family, host };
