@@ -91,7 +91,7 @@ export class Quota {
     isServed: boolean,
     now: number,
   ): void {
-    const at = Math.min(now, sentAt + ARRIVAL);
+    const at = Math.min(now, sentAt + this.#arrival);
     const known = this.#known;
     if (isDated) reset += now - at;
     this.#limit = limit || Math.max(this.#limit, remaining + 1);
@@ -152,6 +152,14 @@ export class Quota {
     }
     if (this.kind === 'bucket') spent += Math.min(at - known.at, known.reset) * this.#refill;
     if (spent > 0) this.#cost = Math.max(1, (this.#cost + spent / attempts) / 2);
+  }
+
+  /**
+   * Once connections are open, the next window's requests take about as long to arrive as this one's, so a short window
+   * need not lose much of its time to the allowance. If that proves wrong, the window is taken for a sliding one.
+   */
+  get #arrival(): number {
+    return this.kind === 'window' && this.#sentBefore ? Math.min(ARRIVAL, this.#length / 20) : ARRIVAL;
   }
 
   /** What a bucket gains in a millisecond. */
