@@ -33,6 +33,8 @@ export interface Scene {
   readonly hasUntried: boolean;
   readonly isLimited: boolean;
   readonly isPaced: boolean;
+  /** Whether its route and those like it have been refused as a whole and never served, though others have. */
+  readonly isBroken: boolean;
 }
 
 export interface Verdict {
@@ -68,7 +70,7 @@ export class Calls {
   }
 
   onRefused(run: PluginRun, { answer, hint }: Signs, scene: Scene): Verdict {
-    const { number, served, active, held, hasUntried, isLimited, isPaced } = scene;
+    const { number, served, active, held, hasUntried, isLimited, isPaced, isBroken } = scene;
     const call = this.#calls.get(run) ?? this.#add(run, number);
     const { doRetriesHelp } = this;
     const company = active + Math.max(held, this.#count - 1);
@@ -89,8 +91,8 @@ export class Calls {
     const isShown = saysLoad
       ? company > 0 || !isRepeat
       : answer === 'unavailable' && this.#credit >= 0 && company >= QUORUM - 1;
-    const isWorthWaiting =
-      hasUntried || (doRetriesHelp && (isPaced || company > 0)) || (isShown && !isPassedOver);
+    const hasReason = hasUntried || (doRetriesHelp && (isPaced || company > 0)) || (isShown && !isPassedOver);
+    const isWorthWaiting = hasReason && (saysLoad || !isBroken);
     const isWitness = !isRepeat || (isWorthWaiting && company > 0 && (doRetriesHelp || !isPassedOver));
     // With fewer calls than a quorum, it is enough that all are refused twice.
     const quorum = isRepeat && !isPassedOver ? Math.max(2, Math.min(QUORUM, this.#count)) : QUORUM;

@@ -1,5 +1,5 @@
 import type { PluginRun } from '../../engine/plugin';
-import { Calls, type Verdict } from './calls';
+import { Calls, type Scene, type Verdict } from './calls';
 import { QUORUM, type Sent } from './limit';
 import type { ThrottleState } from './options';
 import type { Route } from './route';
@@ -131,32 +131,36 @@ export class Gate {
 
   /** Learns from an attempt that was not served, and gives the pause that this brings. */
   onFailed({ run, route, host }: Errand, pass: Pass, signs: Signs, line: Waiters, now: number): number {
-    const [{ chain }, { answer }, { active, lastServed }] = [route, signs, this.service.limit];
+    const [{ chain }, { answer }, { lastServed }] = [route, signs, this.service.limit];
     const [hint = 0] = chain.map((scope, index) => scope.hear(signs, pass[index]!, chain[index - 1], now));
     chain.forEach((scope) => this.troubled.add(scope));
     if (answer === 'throttled' || answer === 'unavailable') this.#reach(host);
     if (answer === 'failed' || !this.#reachedHosts.has(host)) {
       chain.forEach(({ limit }, index) => limit.onEnd(pass[index]!));
     } else {
-      const verdict = this.calls.onRefused(
-        run,
-        { ...signs, hint },
-        {
-          number: pass.at(-1)!.number,
-          served: lastServed,
-          active: active - 1,
-          held: line.length,
-          hasUntried: !!line.newest,
-          isLimited: this.isLimited(route),
-          isPaced: chain.some(({ limit }) => limit.pacer.pace),
-        },
-      );
-      const isHeld = this.#onRefused(route, pass, { ...signs, hint }, verdict, now);
+      const heard = { ...signs, hint };
+      const verdict = this.calls.onRefused(run, heard, this.#sceneOf(route, pass, line));
+      const isHeld = this.#onRefused(route, pass, heard, verdict, now);
       this.calls.excuse(verdict, isHeld, (answer === 'throttled' || hint > 0) && lastServed > 0);
     }
     if (!hint || !this.heedsHint(route, run)) return 0;
     route.pause(hint, now);
     return hint;
+  }
+
+  #sceneOf(route: Scope, pass: Pass, line: Waiters): Scene {
+    const [{ active, lastServed }, family] = [this.service.limit, route.chain.at(-2)!.limit];
+    const hasNeverWorked = !family.lastServed && family.active === 1 && !!family.stall;
+    return {
+      number: pass.at(-1)!.number,
+      served: lastServed,
+      active: active - 1,
+      held: line.length,
+      hasUntried: !!line.newest,
+      isLimited: this.isLimited(route),
+      isPaced: route.chain.some(({ limit }) => limit.pacer.pace),
+      isBroken: hasNeverWorked && lastServed > 0,
+    };
   }
 
   /** Gives whether some scope now holds attempts back for it. The narrowest that does keeps the news from the wider ones. */

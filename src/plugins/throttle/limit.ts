@@ -97,10 +97,10 @@ export class Limit {
     return this.#lapsesAt < Infinity;
   }
 
-  /** When to refuse an attempt that a stall holds. That is not before a probe has failed while it waited. */
+  /** When to refuse an attempt that a stall holds. That is not before a probe that went while it waited has failed. */
   givesUpAt(heldSince: number): number {
     const { stall } = this;
-    if (!stall || stall.failedAt <= heldSince) return Infinity;
+    if (!stall || stall.triedAt <= heldSince) return Infinity;
     const isForLong = this.#refusal!.hint > this.#patience && stall.failures >= QUORUM;
     return this.stalledSince + (isForLong ? 0 : this.#patience);
   }
@@ -172,7 +172,7 @@ export class Limit {
     if (stall && sent.number <= stall.sent) stall.wall = Math.min(stall.wall, Math.max(load, this.active));
     else if (stall && sent.isProbe) {
       this.#remember(refusal.hint, refusal.isLost || this.#refusal!.isLost, now);
-      stall.onProbeRefused(refusal.hint, this.#patience, now);
+      stall.onProbeRefused(sent, refusal.hint, this.#patience, now);
     } else this.#weigh(sent, load, refusal, now);
   }
 

@@ -12,9 +12,9 @@ export class Stall {
   /** The probe in flight. */
   probe: Sent | undefined;
   nextProbe: number;
-  /** How many probes have been refused, and when the latest was. */
+  /** How many probes have been refused, and when the latest of them was sent. */
   failures = 0;
-  failedAt = -Infinity;
+  triedAt = -Infinity;
 
   constructor(wall: number, sent: number, now: number) {
     this.since = now;
@@ -23,9 +23,9 @@ export class Stall {
     this.nextProbe = now + ROUND_TRIP / 2;
   }
 
-  onProbeRefused(hint: number, patience: number, now: number): void {
+  onProbeRefused({ at }: Sent, hint: number, patience: number, now: number): void {
     this.failures++;
-    this.failedAt = now;
+    this.triedAt = at;
     this.nextProbe = now + this.#gap(now - this.since, hint, patience);
   }
 
