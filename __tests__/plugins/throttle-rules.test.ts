@@ -208,6 +208,16 @@ describe('it believes what the service publishes', () => {
     }
   });
 
+  test('a window of a second is used nearly in full, though requests take time to arrive and to be answered', async () => {
+    const [quota, random] = [windowOf(10, 1000, common(10)), seeded(5)];
+    const { all, requests, now } = setUp(async () => {
+      await sleep(80 + 40 * random());
+      const response = quota(now());
+      return response.ok ? sleep(400, response) : response;
+    });
+    expect([served(await all(400)), requests.length <= 415, now() < 43_000]).toEqual([400, true, true]);
+  });
+
   test('a bucket of tokens is used as it refills, also after a long rest', async () => {
     let [tokens, at] = [60_000, 0];
     const { all, requests, now } = setUp((_path, now) => {
@@ -261,6 +271,41 @@ describe('trouble stays where it was seen', () => {
     },
   );
 
+  test.each([
+    ['?api_key=', (key) => [`/me?page=1&api_key=${key}`]],
+    ['?access_token=', (key) => [`/me?access_token=${key}`]],
+    ['a cookie', (key) => ['/me', { headers: { Cookie: `session=${key}` } }]],
+    ['a tenant', (key) => ['/me', { headers: { 'X-Tenant-Id': key } }]],
+  ])('a quota that goes by %s holds no other caller', async (_name, request) => {
+    const { get } = setUp(() => reply(200, common(1)(0, 3600)));
+    const as = async (key) => (await finish(get(...(request(key) as [string])))).value;
+    expect([(await as('a')).ok, (await as('b')).ok, (await as('a')).name]).toEqual([
+      true,
+      true,
+      'ThrottledError',
+    ]);
+  });
+
+  test("a page's token and an idempotency key make no new caller", async () => {
+    const { get } = setUp(() => reply(200, common(1)(0, 3600)));
+    await finish(get('/me?page_token=1', { headers: { 'idempotency-key': '1' } }));
+    expect((await get('/me?page_token=2', { headers: { 'idempotency-key': '2' } })).name).toBe(
+      'ThrottledError',
+    );
+  });
+
+  test('a route that has never worked, on a service that does, is not waited for', async () => {
+    const { get, all, now } = setUp((path) => reply(path.endsWith('/stats') ? 503 : 200));
+    await finish(get('/users/1'));
+    const responses = await all(100, (index) => `/users/${index}/stats`);
+    expect([responses.every(({ status }) => status === 503), now() < 3000]).toEqual([true, true]);
+  });
+
+  test('good items are not refused after a run of bad ones has outlasted `patience`', async () => {
+    const { pool } = setUp((path) => reply(/^\/items\/10\d$/.test(path) ? 503 : 200));
+    expect(served(await pool(10, 300))).toBe(290);
+  });
+
   test("one token's quota is not another's", async () => {
     const quotas = { a: windowOf(1, 3_600_000, common(1)), b: windowOf(1, 3_600_000, common(1)) };
     const { get } = setUp((_path, now, init) => quotas[new Headers(init.headers).get('authorization')](now));
@@ -281,6 +326,37 @@ test.each([429, 503])(
     expect([served(await all(1000)) > 850, now() < 10_000, limiter.state]).toEqual([true, true, 'free']);
   },
 );
+
+describe('callers with a signal', () => {
+  function setUpLimited() {
+    let next = 0;
+    return setUp((_path, now) =>
+      now < next - 900 ? reply(429) : ((next = Math.max(next, now) + 100), sleep(350, reply())),
+    );
+  }
+
+  test('that times out get nearly all that a limit allows', async () => {
+    const { get } = setUpLimited();
+    async function call() {
+      const caller = new AbortController();
+      setTimeout(() => caller.abort(new DOMException('too slow', 'TimeoutError')), 2000);
+      return get('/items', { signal: caller.signal });
+    }
+    const { value } = await finish(Promise.all(times(1200, (index) => sleep(50 * index).then(call))));
+    expect(served(value)).toBeGreaterThan(570);
+  });
+
+  test('that cancels a batch leave the next batch in order', async () => {
+    const { get, all, requests } = setUpLimited();
+    const caller = new AbortController();
+    times(200, () => get('/old', { signal: caller.signal }));
+    await advance(10_000);
+    caller.abort();
+    await all(30, (index) => `/new/${index}`);
+    const order = [...new Set(requests.map(([path]) => path))].slice(1);
+    expect(order).toEqual(times(30, (index) => `/new/${index}`));
+  });
+});
 
 test('it forgets a limit that has long shown no sign', async () => {
   const quota = windowOf(2, 1000);

@@ -129,7 +129,8 @@ test('when nothing has been served for `patience`, calls are refused and probes 
   await advance(5000);
   const before = starts.length;
   await finish(Promise.allSettled(times(10, (index) => call(index, () => sleep(5).then(down)))));
-  expect(starts.length - before).toBe(1);
+  // The first is a probe at once, and the others wait for one more.
+  expect(starts.length - before).toBe(2);
   await advance(2000);
   await call('probe');
   expect(await finish(Promise.all(times(50, call)))).toEqual({ value: times(50, Number) });

@@ -3,6 +3,7 @@ import { lastErrorOf, ThrottledError } from '../refusals';
 import { Alarm } from './alarm';
 import type { Ceiling } from './ceiling';
 import type { Errand, Gate, Pass } from './gate';
+import { Haste } from './haste';
 import type { Spending } from './known-rate';
 import { Line, type Waiting } from './line';
 import type { Scope } from './scope';
@@ -24,6 +25,7 @@ export interface Ticket extends Waiting, Errand {
 /** Holds the attempts that may not start yet, and refuses those that will not in time. */
 export class Dispatcher {
   readonly line = new Line<Ticket>();
+  readonly haste = new Haste();
   /** The latest failure of any call, as the `cause` for one that has had none. */
   lastFailure: { cause: unknown } | undefined;
   /** Whether the latest stand-in came from the back of the line. */
@@ -172,13 +174,18 @@ export class Dispatcher {
     return Math.max(byRate, ...route.chain.map((scope) => gate.pausedUntil(scope, now))) - now;
   }
 
-  /** The calls at the front may all be ones that are always refused, so probes and every other new call come from the back. */
+  /** The newest call, if it is to take the turn of the first. */
   #standIn(first: Ticket, now: number): Ticket | undefined {
-    const isProbe = first.route.chain.some(({ limit }) => limit.stalledSince < now);
-    if (!(isProbe || !first.rank) || !this.#gate.isMixing(first.route, now)) return undefined;
-    this.#isBack = isProbe || !this.#isBack;
-    const last = this.#isBack ? this.line.newest : undefined;
+    const last = this.#isTurnOfBack(first, now) ? this.line.newest : undefined;
     return last?.priority === first.priority && this.nextStart(last, now) <= now ? last : undefined;
+  }
+
+  #isTurnOfBack({ route, rank }: Ticket, now: number): boolean {
+    if (now < this.haste.until && this.#gate.troubled.size) return !rank;
+    // The calls at the front may all be ones that are always refused, so probes and every other new call come from the back.
+    const isProbe = route.chain.some(({ limit }) => limit.stalledSince < now);
+    if ((rank && !isProbe) || !this.#gate.isMixing(route, now)) return false;
+    return (this.#isBack = isProbe || !this.#isBack);
   }
 
   /** How long an attempt can wait and still expect to end before its deadline. */

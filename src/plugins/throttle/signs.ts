@@ -33,8 +33,8 @@ export function signsOf(end: AttemptEnd, run: PluginRun): Signs {
   const content = contentOf(end.outcome);
   // Most results are plain data, and are not searched for headers.
   const hasHeaders = 'error' in end.outcome || read(content, 'headers') || read(content, 'response');
-  // A deadline that a hold has used up a part of does not show that the service was slow.
-  const isCutShort = run.endedBy === 'deadline' && run.last.heldFor;
+  // A deadline or a signal's timeout that a hold has used up a part of does not show that the service was slow.
+  const isCutShort = (run.endedBy === 'deadline' || run.endedBy === 'abort') && run.last.heldFor;
   const headers = hasHeaders ? headersOf(content) : [];
   return {
     answer: isCutShort ? 'failed' : answerOf(diagnosis),

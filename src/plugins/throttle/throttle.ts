@@ -106,6 +106,7 @@ export function throttle(given: ThrottleOptions = {}): Throttle {
     ticket.pass = ticket.spending = undefined;
     dispatcher.remove(ticket);
     if (!end) ticket.hold?.letGo();
+    if (ticket.hold && run.endedBy === 'abort') dispatcher.haste.onCallerLeft(now - ticket.since, now);
     // A plugin further out may have called the function without this one's `wrapAttempt`.
     if (spending && end?.started !== false) rate!.confirm(spending, now);
     else if (spending) ceiling.refund(spending);
