@@ -358,6 +358,17 @@ describe('callers with a signal', () => {
   });
 });
 
+test("a caller's break is not taken for a slow service", async () => {
+  let next = 0;
+  const { all, now } = setUp((_path, now) =>
+    now < next - 75 ? reply(429) : ((next = Math.max(next, now) + 25), reply()),
+  );
+  for (let round = 0; round < 8; round++, await advance(30_000)) {
+    const start = now();
+    expect([served(await all(30)), now() - start < 3000]).toEqual([30, true]);
+  }
+});
+
 test('it forgets a limit that has long shown no sign', async () => {
   const quota = windowOf(2, 1000);
   const { all, now, limiter } = setUp((_path, now) => (now < 100_000 ? quota(now) : reply()));

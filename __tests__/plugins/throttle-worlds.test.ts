@@ -25,15 +25,16 @@ test('a program is served as well as without a throttle, in at most 1.25 times t
 
 test('most batches get through a limit whole, with few requests and in good time', async () => {
   const results = await simulate(
-    60,
+    150,
     `{ ...drawWorld(seed), ours: await playWorld(throttled, drawWorld(seed)), best: await playWorld(plain, drawWorld(seed), true) }`,
   );
   const whole = results.filter(({ calls, ours }) => ours.served === calls);
   const good = whole.filter(
     ({ calls, ours, best }) => ours.requests <= 1.15 * calls + 15 && ours.time <= 1.3 * best.time + 2000,
   );
-  expect(whole.length).toBeGreaterThanOrEqual(58);
-  expect(good.length).toBeGreaterThanOrEqual(48);
+  expect(whole.length).toBeGreaterThanOrEqual(149);
+  expect(good.length).toBeGreaterThanOrEqual(130);
+  expect(results.filter(({ calls, ours }) => ours.requests > 1.6 * calls + 30)).toEqual([]);
 }, 120_000);
 
 test('live traffic gets 95% of what can be had, and a flaky service loses nothing', async () => {

@@ -163,7 +163,7 @@ export class Gate {
     };
   }
 
-  /** Gives whether some scope now holds attempts back for it. The narrowest that does keeps the news from the wider ones. */
+  /** Gives whether some scope now holds attempts back for it. The narrowest that is limited keeps the news from wider ones. */
   #onRefused(
     { chain }: Scope,
     pass: Pass,
@@ -174,13 +174,13 @@ export class Gate {
     const { call, quorum, isWorthWaiting } = verdict;
     const { doRetriesHelp } = this.calls;
     const facts = { hint, isLost: answer === 'lost', isRepeat: call.refusals > 1, doRetriesHelp };
-    let isHeld = false;
+    let [isLimited, isExplained] = [false, false];
     chain.forEach((scope, index) => {
       const [{ limit }, sent, member] = [scope, pass[index]!, chain[index - 1]];
       // A quota that says why it refused leaves nothing to find out.
       const isPublished =
         reports.length > 0 && scope.publishes && scope.quotaStart(this.#patience, now) > now;
-      const isNews = !isHeld && !isPublished && (quorum > 0 || (limit.isLimited && call.isCredible));
+      const isNews = !isLimited && !isPublished && (quorum > 0 || (limit.isLimited && call.isCredible));
       // A hint is the service's own word on a route, so there a second call is enough.
       const refusal = { ...facts, source: member ?? call, quorum: hint && !member ? 2 : quorum || QUORUM };
       if (isNews || sent.isProbe) limit.onRefused(sent, refusal, now);
@@ -188,9 +188,10 @@ export class Gate {
       if (sent.isProbe && !isWorthWaiting && limit.stalledSince < now) limit.doubt();
       // What members accept before they pause for their own hints is no measure of the whole.
       if (hint && member?.limit.lastServed) limit.dropPace();
-      isHeld ||= limit.isLimited || isPublished;
+      isLimited ||= limit.isLimited;
+      isExplained ||= isPublished;
     });
-    return isHeld;
+    return isLimited || isExplained;
   }
 
   #matters(scope: Scope, now: number): boolean {
