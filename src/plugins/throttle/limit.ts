@@ -121,7 +121,10 @@ export class Limit {
   start(now: number): Sent {
     const { opening, pacer, stall } = this;
     const { pace } = pacer;
-    if (stall?.wall !== 0 && now - Math.max(this.#lastStart, pace?.next ?? 0) > BREAK) pacer.onBreak();
+    if (stall?.wall !== 0 && now - Math.max(this.#lastStart, pace?.next ?? 0) > BREAK) {
+      pacer.onBreak();
+      this.#log = new RefusalLog();
+    }
     this.#lastStart = now;
     // A pace that is holding attempts back does not lapse. It will climb until it finds out.
     if (pace && now <= pace.next + TIMER_SLACK) this.#lapsesAt = Math.max(this.#lapsesAt, now + MEMORY);
