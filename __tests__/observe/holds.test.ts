@@ -107,3 +107,24 @@ test.each([
   run.abort();
   expect(summarize(run)).not.toHaveProperty('held');
 });
+
+test("a refusal whose cause is another call's failure shows its status, and not what it quotes", async () => {
+  const logger = { warn: jest.fn(), error: jest.fn() };
+  const failure = errorWith(
+    { status: 429, headers: { 'retry-after': '60' } },
+    'no quota left for first-key-91',
+  );
+  const options = { deadline: 2000, use: [logging(logger), throttle()] };
+  const send = (_key) => Promise.reject(failure);
+  await finish(nthchance(send).with(transient, options)('first-key-91'));
+
+  const twice = (run) => (run.attempt < 2 ? { retry: true } : { retry: false });
+  for (const decider of [transient, twice]) {
+    const { error } = await finish(nthchance(send).with(decider, options)('second-key-92'));
+    expect(error.cause).toBe(failure);
+    expect(summarize(error).error.text).toMatch(/before its deadline: HTTP 429$/);
+    expect(JSON.stringify([explain(error), summarize(error)])).not.toContain('first-key');
+  }
+  expect(logger.error).toHaveBeenCalledTimes(3);
+  expect(JSON.stringify([logger.warn.mock.calls, logger.error.mock.calls])).not.toContain('first-key');
+});

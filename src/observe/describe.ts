@@ -1,6 +1,7 @@
+import { rootCauseToShow } from '../failures/borrowed-cause';
 import { statusOf } from '../failures/status';
 import { show } from '../values/invalid';
-import { read, readText, withCauses } from '../values/read';
+import { read, readText } from '../values/read';
 import { LONGEST_SEARCHED, type Clean } from './safe-text';
 
 /** What summaries and logs say about an error, or about a response with an error status. */
@@ -15,7 +16,7 @@ export interface ErrorSummary {
 }
 
 export function describeError(error: unknown, clean: Clean): ErrorSummary {
-  const deepest = withCauses(error).at(-1);
+  const deepest = rootCauseToShow(error);
   const root = read(deepest, 'errors', 0) ?? deepest;
   const name = readText(error, 'name');
   const code = readText(error, 'code') || readText(root, 'code');

@@ -1,5 +1,6 @@
 import type { PluginRun } from '../engine/plugin';
 import { registry } from '../engine/registry';
+import { hasBorrowedCause } from '../failures/borrowed-cause';
 import { diagnose } from '../failures/diagnose';
 import { read } from '../values/read';
 
@@ -43,7 +44,7 @@ export class ThrottledError extends Error {
 
 /** The `cause` for a refusal. Never an earlier refusal: a run that is refused for hours would chain them all. */
 export function lastErrorOf({ last }: PluginRun): { cause: unknown } | undefined {
-  if (!last || !('error' in last)) return undefined;
+  if (!last || !('error' in last) || hasBorrowedCause(last.error)) return undefined;
   const cause = diagnose(last.error)?.ending === 'never-started' ? read(last.error, 'cause') : last.error;
   return cause === undefined ? undefined : { cause };
 }

@@ -2,6 +2,7 @@ import { toMilliseconds } from '../../engine/clock';
 import type { DeciderOutcome } from '../../engine/decisions';
 import type { PluginRun } from '../../engine/plugin';
 import type { ExecutionRecord, Outcome } from '../../engine/records';
+import { rootCauseToShow } from '../../failures/borrowed-cause';
 import { responseStatus, statusOf } from '../../failures/status';
 import { messageOf } from '../../observe/describe';
 import { cleanerFor, type Clean } from '../../observe/safe-text';
@@ -9,7 +10,7 @@ import { cleanReason, nameOf } from '../../observe/summary';
 import { isCount } from '../../values/check';
 import { LONGEST_WAIT } from '../../values/durations';
 import { quietly } from '../../values/quietly';
-import { read, readText, withCauses } from '../../values/read';
+import { read, readText } from '../../values/read';
 
 // The stored format of a job's history. Every later release must be able to read it. Texts are cut to one line, with secrets
 // hidden, and an error's `cause` is the deepest one.
@@ -127,7 +128,7 @@ function storeError(error: unknown, clean: Clean): StoredError {
       status: statusOf(link),
     };
   };
-  const root = withCauses(error).at(-1);
+  const root = rootCauseToShow(error);
   return (
     origins.get(error as object) ?? { ...fieldsOf(error), cause: root === error ? undefined : fieldsOf(root) }
   );

@@ -1,4 +1,5 @@
 import { toMilliseconds, type Clock } from '../../engine/clock';
+import { markCauseBorrowed } from '../../failures/borrowed-cause';
 import { lastErrorOf, ThrottledError } from '../refusals';
 import { Alarm } from './alarm';
 import type { Ceiling } from './ceiling';
@@ -92,8 +93,9 @@ export class Dispatcher {
     now: number,
     why = 'the call could not be served before its deadline',
   ): ThrottledError {
-    const cause = lastErrorOf(ticket.run) ?? this.lastFailure;
-    return new ThrottledError(why, { wait: this.expectedHold(ticket, now), ...cause });
+    const [own, latest] = [lastErrorOf(ticket.run), this.lastFailure];
+    const error = new ThrottledError(why, { wait: this.expectedHold(ticket, now), ...(own ?? latest) });
+    return !own && latest ? markCauseBorrowed(error) : error;
   }
 
   admit(ticket: Ticket, now: number): void {
