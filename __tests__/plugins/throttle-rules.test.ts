@@ -369,6 +369,15 @@ test("a caller's break is not taken for a slow service", async () => {
   }
 });
 
+test("nor are the refusals on either side of a caller's break", async () => {
+  const quota = windowOf(3, 1000);
+  const { all, now } = setUp((_path, now) => (quota(now).ok ? sleep(1500, reply()) : waitFor(1)));
+  for (let round = 0; round < 5; round++, await advance(30_000)) {
+    const start = now();
+    expect([served(await all(round ? 8 : 4)), now() - start < 6000]).toEqual([round ? 8 : 4, true]);
+  }
+});
+
 test('it forgets a limit that has long shown no sign', async () => {
   const quota = windowOf(2, 1000);
   const { all, now, limiter } = setUp((_path, now) => (now < 100_000 ? quota(now) : reply()));
@@ -442,6 +451,18 @@ describe('options and members', () => {
       ['/items', 2010],
       'paused',
     ]);
+  });
+
+  test("with a store, a pause is the fleet's only if no other route or caller is being served", async () => {
+    const publishPause = jest.fn();
+    const store = { shareThrottle: () => ({ touch() {}, leave() {}, publishPause }) };
+    const answer = (path) => (path === '/search' ? waitFor(4) : reply());
+    const [shared, alone] = times(2, () => setUp(answer, { store }, { retries: 0 }));
+    await finish(shared.get('/items'));
+    await finish(shared.get('/search'));
+    expect(publishPause.mock.calls).toEqual([]);
+    await finish(alone.get('/search'));
+    expect(publishPause.mock.calls).toEqual([[4000]]);
   });
 
   test('`cost` is asked once for an attempt, and a `priority` that is no number ends the call', async () => {

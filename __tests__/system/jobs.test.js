@@ -197,6 +197,19 @@ test("with a throttle, a backlog gets through a service's rate limit on the defa
   assert.equal(await queue.getFailedCount(), 0);
 });
 
+test('with a throttle, a worker that takes one job at a time waits out an outage', async (context) => {
+  const { queue, start } = setUp(context);
+  let [calls, backAt] = [0, 0];
+  function service() {
+    if (++calls === 5) backAt = performance.now() + 4000;
+    if (performance.now() < backAt) throw Object.assign(new Error('down'), { status: 503 });
+  }
+  await queue.addBulk(Array.from({ length: 30 }, () => ({ name: 'a', data: {} })));
+  start(retryJobs(service, { ...transient, backoff: 200, use: [throttle()] }));
+  await until(async () => (await queue.getJobCountByTypes('completed', 'failed')) === 30, 90_000);
+  assert.equal(await queue.getFailedCount(), 0);
+});
+
 test('a hint becomes the delay, also beside a throttle', async (context) => {
   const { queue, work, reaches } = setUp(context);
   work(() => Promise.reject({ status: 429, headers: { 'retry-after': '60' } }), {

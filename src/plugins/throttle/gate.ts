@@ -5,7 +5,7 @@ import type { ThrottleState } from './options';
 import type { Route } from './route';
 import { Scope } from './scope';
 import type { Signs } from './signs';
-import { MEMORY, SECOND } from './times';
+import { SECOND } from './times';
 
 /** So many scopes and hosts are kept before any is dropped. */
 const ROOM = 256;
@@ -101,7 +101,7 @@ export class Gate {
   speaksForAll({ chain }: Scope, ms: number, now: number): boolean {
     const isAllThereIs = chain
       .slice(1)
-      .every(({ sharedAt, limit }) => now - sharedAt > MEMORY || limit.stall);
+      .every((scope, index) => scope.servesOnly(chain[index]!, now) || scope.limit.stall);
     return !!this.service.limit.stall || (ms <= this.#patience && isAllThereIs);
   }
 
@@ -139,7 +139,7 @@ export class Gate {
       chain.forEach(({ limit }, index) => limit.onEnd(pass[index]!));
     } else {
       const heard = { ...signs, hint };
-      const verdict = this.calls.onRefused(run, heard, this.#sceneOf(route, pass, line));
+      const verdict = this.calls.onRefused(run, heard, this.#sceneOf(run, route, pass, line));
       const isHeld = this.#onRefused(route, pass, heard, verdict, now);
       this.calls.excuse(verdict, isHeld, (answer === 'throttled' || hint > 0) && lastServed > 0);
     }
@@ -148,7 +148,7 @@ export class Gate {
     return hint;
   }
 
-  #sceneOf(route: Scope, pass: Pass, line: Waiters): Scene {
+  #sceneOf(run: PluginRun, route: Scope, pass: Pass, line: Waiters): Scene {
     const [{ active, lastServed }, family] = [this.service.limit, route.chain.at(-2)!.limit];
     const hasNeverWorked = !family.lastServed && family.active === 1 && !!family.stall;
     return {
@@ -156,7 +156,8 @@ export class Gate {
       served: lastServed,
       active: active - 1,
       held: line.length,
-      hasUntried: !!line.newest,
+      // The other calls of a job queue wait there, out of sight.
+      hasUntried: !!line.newest || run.policy.use.some((plugin) => plugin.takeWait),
       isLimited: this.isLimited(route),
       isPaced: route.chain.some(({ limit }) => limit.pacer.pace),
       isBroken: hasNeverWorked && lastServed > 0,

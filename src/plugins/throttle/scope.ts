@@ -1,6 +1,7 @@
 import { Limit, type Sent } from './limit';
 import { Quota, type Report } from './quota';
 import type { Signs } from './signs';
+import { MEMORY } from './times';
 
 /** A hint may be wrong, so none is obeyed for longer than this without asking again. */
 const LONGEST_PAUSE = 3_600_000;
@@ -18,10 +19,10 @@ export class Scope {
   pauses = 0;
   /** How many attempts on this route are in the line. */
   held = 0;
-  /** When it last served one member after another. */
-  sharedAt = -Infinity;
   /** Whether its successes bring word of a quota too. Through an SDK, only errors may have headers. */
   publishes = true;
+  /** When it last served one member after another. */
+  #sharedAt = -Infinity;
   #quotas: Map<string, Quota> | undefined;
   #served: { member?: Scope | undefined; report?: Report | undefined } = {};
   /** How often its members' reports have lately been counting down one quota, from 0 to 1. */
@@ -42,6 +43,11 @@ export class Scope {
     if (!this.#quotas) return now;
     const at = Math.max(now, ...[...this.#quotas.values()].map((quota) => quota.nextStart(now)));
     return this.#agreement === Infinity || (this.#agreement > 1 / 2 && at - now <= patience) ? at : now;
+  }
+
+  /** Whether no other member has lately been served. */
+  servesOnly(member: Scope, now: number): boolean {
+    return now - this.#sharedAt > MEMORY && (this.#served.member ?? member) === member;
   }
 
   start(now: number): Sent {
@@ -76,7 +82,7 @@ export class Scope {
     const { member: previous = member, report: before } = this.#served;
     this.#served = { member, report };
     if (previous === member) return;
-    this.sharedAt = now;
+    this.#sharedAt = now;
     const agrees = !!report && report.limit === before?.limit && report.remaining < before.remaining;
     // Two in a row make it more than a half.
     if (agrees || report?.remaining !== 0) this.#agreement += (+agrees - this.#agreement) / 3;
