@@ -121,18 +121,19 @@ export function drawProgram(seed) {
   );
   const workers = draw.pick(Infinity, Infinity, 1, 4, 8, 50);
   const program = { kind, workers, ...kinds[kind](draw, url, workers) };
-  return { ...program, options: { delayMultiplier: draw.pick(250, 1000), ...program.options } };
+  const options = { delayMultiplier: draw.pick(250, 1000), ...program.options };
+  return { ...program, options, jitter: draw.pick(0, 5, 50) };
 }
 
 /** Gives how many jobs were served, and when the last ended. `wrap(send, options)` gives the function to call. */
-export async function playProgram(wrap, { jobs, workers, options, from = 0 }) {
-  const clock = virtualClock();
+export async function playProgram(wrap, { jobs, workers, options, jitter, from = 0 }) {
+  const [clock, random] = [virtualClock(), seeded(2)];
   const attempts = new Map();
   async function send(_url, job) {
     attempts.set(job, (attempts.get(job) ?? 0) + 1);
     const error = job.fails && job.fails(attempts.get(job), clock.time);
     if (job.inner) return call(job.inner.url, job.inner);
-    await clock.sleep(error ? (job.failsAfter ?? REFUSAL_TIME) : job.takes);
+    await clock.sleep(error ? (job.failsAfter ?? REFUSAL_TIME) + jitter * random() : job.takes);
     if (error) throw error;
   }
   const call = wrap(send, { ...options, clock, random: seeded(1) });

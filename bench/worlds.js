@@ -55,6 +55,7 @@ export function drawWorld(seed) {
     paths: pick(1, Infinity),
     latency: between(20, 3000),
     spread: pick(1.2, 5),
+    jitter: pick(0, 5, 50),
   };
 }
 
@@ -63,7 +64,7 @@ export function drawWorld(seed) {
  * function to call. With `knowsLimit`, each request waits until the service would take it, which no caller can better.
  */
 export async function playWorld(wrap, world, knowsLimit) {
-  const { calls, workers, paths, atOnce, tells, size, latency, spread } = world;
+  const { calls, workers, paths, atOnce, tells, size, latency, spread, jitter } = world;
   const [clock, random, limit] = [virtualClock(), seeded(world.seed), limits[world.kind](world)];
   const durations = Array.from({ length: calls }, () => latency * spread ** (2 * random() - 1));
   const seconds = (ms) => `${Math.ceil(ms / 1000)}`;
@@ -72,6 +73,8 @@ export async function playWorld(wrap, world, knowsLimit) {
 
   async function send(_url, index) {
     requests++;
+    const outward = jitter * random();
+    if (outward && !knowsLimit) await clock.sleep(outward);
     const wait = working < atOnce ? limit.waitAt(clock.time) : 1000;
     if (!wait) limit.take(clock.time);
     const headers = wait && ['a hint', 'both'].includes(tells) ? { 'retry-after': seconds(wait) } : {};
@@ -80,13 +83,14 @@ export async function playWorld(wrap, world, knowsLimit) {
       headers.ratelimit = `limit=${size}, remaining=${remaining}, reset=${seconds(reset)}`;
     }
     if (wait) {
-      await clock.sleep(Math.min(latency, 25));
+      await clock.sleep(Math.min(latency, 25) + jitter * random());
       throw { status: tells === '503' ? 503 : 429, headers };
     }
     working++;
     await clock.sleep(durations[index]);
     working--;
     onEnd?.();
+    if (outward && knowsLimit) await clock.sleep(outward);
     return { status: 200, headers };
   }
 

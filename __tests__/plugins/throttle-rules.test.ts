@@ -378,6 +378,34 @@ test("nor are the refusals on either side of a caller's break", async () => {
   }
 });
 
+describe('where requests and answers overtake each other', () => {
+  const shuffled = (answer, most) => {
+    const random = seeded(3);
+    return async (_path, now) => {
+      await sleep(random() * most(now));
+      return sleep(random() * most(now), answer(performance.now()));
+    };
+  };
+
+  test.each([20, 50, 200])('by %i ms, a limit is found all the same', async (ms) => {
+    const { all, requests, now } = setUp(shuffled(windowOf(100, 1000), () => ms));
+    expect([served(await all(1000)), requests.length < 1400, now() < 25_000]).toEqual([1000, true, true]);
+  });
+
+  test('a slow start leaves no crawl behind it', async () => {
+    const { all, now } = setUp(shuffled(windowOf(20, 1000), (now) => (now < 2000 ? 500 : 5)));
+    expect([served(await all(150)), now() < 25_000]).toEqual([150, true]);
+  });
+});
+
+test('no call is refused on a guess at what those in flight will spend of a quota', async () => {
+  let remaining = 60;
+  // Another client spends a part of it early on, which makes an attempt seem to cost that much.
+  const answer = () => reply(200, common(60)((remaining -= remaining === 59 ? 19 : 1), 3600));
+  const { all } = setUp(answer);
+  expect(served(await all(40))).toBe(40);
+});
+
 test('it forgets a limit that has long shown no sign', async () => {
   const quota = windowOf(2, 1000);
   const { all, now, limiter } = setUp((_path, now) => (now < 100_000 ? quota(now) : reply()));

@@ -23,19 +23,30 @@ test('a program is served as well as without a throttle, in at most 1.25 times t
   expect(results.filter(({ isHarm }) => isHarm).length).toBeLessThan(0.02 * results.length);
 }, 120_000);
 
-test('most batches get through a limit whole, with few requests and in good time', async () => {
-  const results = await simulate(
-    150,
-    `{ ...drawWorld(seed), ours: await playWorld(throttled, drawWorld(seed)), best: await playWorld(plain, drawWorld(seed), true) }`,
-  );
-  const whole = results.filter(({ calls, ours }) => ours.served === calls);
-  const good = whole.filter(
-    ({ calls, ours, best }) => ours.requests <= 1.15 * calls + 15 && ours.time <= 1.3 * best.time + 2000,
-  );
-  expect(whole.length).toBeGreaterThanOrEqual(149);
-  expect(good.length).toBeGreaterThanOrEqual(130);
-  expect(results.filter(({ calls, ours }) => ours.requests > 1.6 * calls + 30)).toEqual([]);
-}, 120_000);
+test.each([
+  { jitter: 0, leastWhole: 149, leastGood: 130 },
+  { jitter: 50, leastWhole: 146, leastGood: 105 },
+])(
+  'with $jitter ms of jitter, most batches get through a limit whole, with few requests and in good time',
+  async ({ jitter, leastWhole, leastGood }) => {
+    const results = await simulate(
+      150,
+      `await (async (world) => ({
+      ...world,
+      ours: await playWorld(throttled, world),
+      best: await playWorld(plain, world, true),
+    }))({ ...drawWorld(seed), jitter: ${jitter} })`,
+    );
+    const whole = results.filter(({ calls, ours }) => ours.served === calls);
+    const good = whole.filter(
+      ({ calls, ours, best }) => ours.requests <= 1.15 * calls + 15 && ours.time <= 1.3 * best.time + 2000,
+    );
+    expect(whole.length).toBeGreaterThanOrEqual(leastWhole);
+    expect(good.length).toBeGreaterThanOrEqual(leastGood);
+    expect(results.filter(({ calls, ours }) => ours.requests > 1.6 * calls + 30)).toEqual([]);
+  },
+  120_000,
+);
 
 test('live traffic gets 95% of what can be had, and a flaky service loses nothing', async () => {
   const results = await simulate(

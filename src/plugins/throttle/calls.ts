@@ -24,7 +24,7 @@ export interface Call {
 
 /** What else is going on when a call is refused. */
 export interface Scene {
-  /** The number of the refused attempt, and of the latest that was served. */
+  /** The number of the latest attempt that may have arrived before the refused one, and of the latest that was served. */
   readonly number: number;
   readonly served: number;
   /** How many other attempts are in flight and held, and whether a call that has made none is among them. */

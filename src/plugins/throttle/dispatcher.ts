@@ -163,8 +163,8 @@ export class Dispatcher {
     const { limit } = scope;
     return Math.max(
       limit.nextStart(now),
-      isUrgent ? now : limit.opening.nextStart(now),
-      this.#gate.pausedUntil(scope, now),
+      isUrgent ? now : limit.nextOpening(now),
+      this.#gate.pausedUntil(scope, now, true),
       scope === this.#gate.service ? this.#ceiling.nextStart(cost, limit.active, now) : now,
     );
   }

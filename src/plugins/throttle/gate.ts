@@ -82,9 +82,12 @@ export class Gate {
     return this.calls.of(run)?.isCredible !== false && (!isInDoubt || this.isLimited(route));
   }
 
-  /** Until when the service has said that it takes nothing. */
-  pausedUntil(scope: Scope, now: number): number {
-    return Math.max(scope.pausedUntil, scope.quotaStart(this.#patience, now));
+  /**
+   * Until when the service has said that it takes nothing.
+   * @param isGuess Whether to allow for what attempts probably cost. That may hold a call, but is no ground to refuse one.
+   */
+  pausedUntil(scope: Scope, now: number, isGuess = false): number {
+    return Math.max(scope.pausedUntil, scope.quotaStart(this.#patience, now, isGuess));
   }
 
   /** When the calls that wait for a scope are to be refused. */
@@ -139,7 +142,7 @@ export class Gate {
       chain.forEach(({ limit }, index) => limit.onEnd(pass[index]!));
     } else {
       const heard = { ...signs, hint };
-      const verdict = this.calls.onRefused(run, heard, this.#sceneOf(run, route, pass, line));
+      const verdict = this.calls.onRefused(run, heard, this.#sceneOf(run, route, pass, line, now));
       const isHeld = this.#onRefused(route, pass, heard, verdict, now);
       this.calls.excuse(verdict, isHeld, (answer === 'throttled' || hint > 0) && lastServed > 0);
     }
@@ -148,11 +151,11 @@ export class Gate {
     return hint;
   }
 
-  #sceneOf(run: PluginRun, route: Scope, pass: Pass, line: Waiters): Scene {
+  #sceneOf(run: PluginRun, route: Scope, pass: Pass, line: Waiters, now: number): Scene {
     const [{ active, lastServed }, family] = [this.service.limit, route.chain.at(-2)!.limit];
     const hasNeverWorked = !family.lastServed && family.active === 1 && !!family.stall;
     return {
-      number: pass.at(-1)!.number,
+      number: this.service.limit.lastAheadOf(pass.at(-1)!, now),
       served: lastServed,
       active: active - 1,
       held: line.length,
@@ -174,18 +177,19 @@ export class Gate {
   ): boolean {
     const { call, quorum, isWorthWaiting } = verdict;
     const { doRetriesHelp } = this.calls;
-    const facts = { hint, isLost: answer === 'lost', isRepeat: call.refusals > 1, doRetriesHelp };
+    const took = now - pass[0]!.at;
+    const facts = { hint, took, isLost: answer === 'lost', isRepeat: call.refusals > 1, doRetriesHelp };
     let [isLimited, isExplained] = [false, false];
     chain.forEach((scope, index) => {
       const [{ limit }, sent, member] = [scope, pass[index]!, chain[index - 1]];
       // A quota that says why it refused leaves nothing to find out.
       const isPublished =
-        reports.length > 0 && scope.publishes && scope.quotaStart(this.#patience, now) > now;
+        reports.length > 0 && scope.publishes && scope.quotaStart(this.#patience, now, true) > now;
       const isNews = !isLimited && !isPublished && (quorum > 0 || (limit.isLimited && call.isCredible));
       // A hint is the service's own word on a route, so there a second call is enough.
       const refusal = { ...facts, source: member ?? call, quorum: hint && !member ? 2 : quorum || QUORUM };
       if (isNews || sent.isProbe) limit.onRefused(sent, refusal, now);
-      else limit.onRefusedElsewhere(sent);
+      else limit.onRefusedElsewhere(sent, refusal, now);
       if (sent.isProbe && !isWorthWaiting && limit.stalledSince < now) limit.doubt();
       // What members accept before they pause for their own hints is no measure of the whole.
       if (hint && member?.limit.lastServed) limit.dropPace();

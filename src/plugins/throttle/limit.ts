@@ -1,7 +1,8 @@
-import { FIRST_CAP, Opening } from './opening';
+import { FIRST_CAP, Opening, ROUND_TRIP } from './opening';
 import { CLIMB } from './pace';
 import { BREAK, Pacer } from './pacer';
 import { RefusalLog } from './refusal-log';
+import { RefusalQueue } from './refusal-queue';
 import { Stall } from './stall';
 import { MEMORY, SECOND, TIMER_SLACK } from './times';
 
@@ -22,6 +23,8 @@ export interface Sent {
 export interface Refusal {
   /** The wait that it asked for, or 0. */
   readonly hint: number;
+  /** How long it took to come. */
+  readonly took: number;
   /** Whether the service gave no answer. */
   readonly isLost: boolean;
   /** The call or the route that was refused, and how many of those make an objection. */
@@ -62,12 +65,14 @@ export class Limit {
   /** The most attempts that were in flight when another was accepted. */
   #peak = 0;
   #log = new RefusalLog();
+  readonly #queue = new RefusalQueue();
+  /** How many attempts have been refused, less those in the queue. */
   #refused = 0;
   #refusalTime = 0;
   /** The latest refusal that it acted on. */
   #refusal: Pick<Refusal, 'hint' | 'isLost'> | undefined;
   /** How many attempts had been sent and accepted when the pacer last heard of an objection. */
-  #heard = { sent: 0, accepted: -1 };
+  #heard = { sent: 0, number: 0, accepted: -1 };
   #lastStart = 0;
   #lapsesAt = Infinity;
 
@@ -88,13 +93,14 @@ export class Limit {
 
   /** Whether it knows of anything, once it has taken in what the mere passing of time shows. */
   remembers(now: number): boolean {
+    this.#queue.settle(now);
     const probe = this.stall?.probe;
     if (probe && now >= this.#acceptedAt(probe)) this.#resume(probe);
     if (now >= this.#lapsesAt) {
       this.#reopen(Math.max(this.opening.cap, FIRST_CAP));
       [this.pacer, this.#refusal, this.#peak, this.#lapsesAt] = [new Pacer(), undefined, 0, Infinity];
     }
-    return this.#lapsesAt < Infinity;
+    return this.#lapsesAt < Infinity || this.#queue.length > 0;
   }
 
   /** When to refuse an attempt that a stall holds. That is not before a probe that went while it waited has failed. */
@@ -118,6 +124,17 @@ export class Limit {
     return stall.probe ? this.#acceptedAt(stall.probe) : stall.nextProbe;
   }
 
+  /** When the next attempt may start, as far as mere caution goes. It waits for refusals that may make an objection. */
+  nextOpening(now: number): number {
+    const isWeighing = !this.pacer.doubts && this.#queue.length >= (this.isLimited ? 1 : QUORUM);
+    return Math.max(this.opening.nextStart(now), isWeighing ? this.#queue.due : now);
+  }
+
+  /** About the number of the last attempt that may have overtaken this one on the way. */
+  lastAheadOf({ number, at }: Sent, now: number): number {
+    return number + (this.sent - number) * Math.min(1, this.#queue.margin / Math.max(1, now - at));
+  }
+
   start(now: number): Sent {
     const { opening, pacer, stall } = this;
     const { pace } = pacer;
@@ -129,9 +146,9 @@ export class Limit {
     // A pace that is holding attempts back does not lapse. It will climb until it finds out.
     if (pace && now <= pace.next + TIMER_SLACK) this.#lapsesAt = Math.max(this.#lapsesAt, now + MEMORY);
     opening.onStart(now);
-    const load = this.active++;
+    const [load, refused] = [this.active++, this.#refused + this.#queue.length];
     const isProbe = !!stall && load >= stall.wall;
-    const sent = { number: ++this.sent, at: now, load, refused: this.#refused, isProbe, opening };
+    const sent = { number: ++this.sent, at: now, load, refused, isProbe, opening };
     if (isProbe) stall.probe ??= sent;
     else pace?.onStart(now);
     return sent;
@@ -157,26 +174,18 @@ export class Limit {
   }
 
   /** For a refusal that says nothing of this limit. The attempt has used nothing up, so it gives its turn back. */
-  onRefusedElsewhere(sent: Sent): void {
+  onRefusedElsewhere(sent: Sent, refusal: Refusal, now: number): void {
     const { pace } = this.pacer;
-    this.onEnd(sent);
-    this.#refused++;
+    this.#enqueue(sent, refusal, now, () => this.#count(sent));
+    this.#queue.settle(now);
     if (pace) pace.next = Math.min(pace.next, sent.at);
   }
 
   onRefused(sent: Sent, refusal: Refusal, now: number): void {
-    const [{ stall }, load] = [this, this.#loadOf(sent)];
-    this.onEnd(sent);
-    this.#refused++;
-    this.#refusalTime = Math.max(now - sent.at, stall ? this.#refusalTime : this.#refusalTime / 2);
-    // It is old news if it was sent before a stall that has ended.
-    if (sent.opening !== this.opening) return;
-    // Those that were sent before the stall had others beside them that were to be refused too.
-    if (stall && sent.number <= stall.sent) stall.wall = Math.min(stall.wall, Math.max(load, this.active));
-    else if (stall && sent.isProbe) {
-      this.#remember(refusal.hint, refusal.isLost || this.#refusal!.isLost, now);
-      stall.onProbeRefused(sent, refusal.hint, this.#patience, now);
-    } else this.#weigh(sent, load, refusal, now);
+    const [queue, { took }] = [this.#queue, refusal];
+    this.#enqueue(sent, refusal, now, (now) => this.#takeIn(sent, refusal, now));
+    this.#refusalTime = Math.max(took, queue.lag, this.stall ? this.#refusalTime : this.#refusalTime / 2);
+    queue.settle(now, sent.isProbe || !this.active ? 0 : queue.lag);
   }
 
   /** Slowing down has not helped. */
@@ -191,12 +200,40 @@ export class Limit {
     this.pacer.onBreak();
   }
 
+  /** Until it is weighed, a refusal keeps its attempt's place in the opening. */
+  #enqueue(sent: Sent, { isLost, took }: Refusal, now: number, weigh: (now: number) => void): void {
+    this.onEnd(sent);
+    sent.opening.active++;
+    if (!isLost) this.#queue.onAnswer(took);
+    this.#queue.add(sent, now, weigh);
+  }
+
+  #count({ number, opening }: Sent): void {
+    opening.active--;
+    this.#refused++;
+    this.pacer.onRefused(number);
+    if (number < this.#heard.number) this.#heard.accepted--;
+  }
+
+  #takeIn(sent: Sent, refusal: Refusal, now: number): void {
+    const [{ stall }, load] = [this, this.#loadOf(sent)];
+    this.#count(sent);
+    // It is old news if it was sent before a stall that has ended.
+    if (sent.opening !== this.opening) return;
+    // Those that were sent before the stall had others beside them that were to be refused too.
+    if (stall && sent.number <= stall.sent) stall.wall = Math.min(stall.wall, Math.max(load, this.active));
+    else if (stall && sent.isProbe) {
+      this.#remember(refusal.hint, refusal.isLost || this.#refusal!.isLost, now);
+      stall.onProbeRefused(sent, refusal.hint, this.#patience, now);
+    } else this.#weigh(sent, load, refusal, now);
+  }
+
   #weigh(sent: Sent, load: number, refusal: Refusal, now: number): void {
     const [{ stall, pacer }, { number, at }, { hint }] = [this, sent, refusal];
     const [{ pace }, accepted] = [pacer, number - this.#refused];
     // After a long run with hardly a refusal, they are no mere chance.
     if (!this.#refusal && number > 2 * CLIMB * this.#refused) pacer.trust();
-    const objection = this.#objectionIn(sent, refusal, now);
+    const objection = this.#objectionIn(sent, refusal);
     if (!objection && !pace && !stall) return;
     this.#remember(hint, refusal.isLost, now);
 
@@ -207,20 +244,20 @@ export class Limit {
     // The pacer hears of a run of refusals once.
     const [run, isNews] = [accepted - this.#heard.accepted, number > this.#heard.sent];
     if (this.opening.timeout || (pacer.from && !(run > 0 && isNews))) return;
-    this.#heard = { sent: this.sent, accepted };
+    this.#heard = { sent: this.sent, number, accepted };
     // Hardly anything gets through at this pace, and no refused call has: it is the calls that are refused.
     if (pace && run < 2 && !refusal.doRetriesHelp) return this.doubt();
     const seen = isWall ? 0 : (objection?.rate ?? 0);
     // A call that is refused again may just be heavy, as under a quota of tokens, so that says less of the pace.
     const weight = refusal.isRepeat && refusal.doRetriesHelp ? 1 / 2 : 1;
-    pacer.onObjection({ accepted, at }, seen, Math.max(hint, this.#refusalTime), weight, now);
+    pacer.onObjection({ accepted, number, at }, seen, Math.max(hint, this.#refusalTime), weight, now);
     if (pace && !pacer.pace) this.#reopen(Math.max(this.opening.cap, FIRST_CAP));
   }
 
-  #objectionIn({ number, at }: Sent, refusal: Refusal, now: number): Objection | undefined {
+  #objectionIn({ number, at }: Sent, refusal: Refusal): Objection | undefined {
     const [{ isLimited }, { doubts, from }] = [this, this.pacer];
     // A limit refuses quickly. Slow failures take long to test, so they count only if a longer run of attempts all fail.
-    const isSlow = refusal.isLost || now - at > SECOND / 2;
+    const isSlow = refusal.isLost || refusal.took > SECOND / 2;
     const usual = isSlow ? FIRST_CAP : from ? 2 : refusal.quorum;
     const count = doubts ? QUORUM * 2 ** doubts : isLimited ? 2 : usual;
     const source = isLimited ? number : refusal.source;
@@ -230,7 +267,8 @@ export class Limit {
     // Each hint holds up a whole route, so even a small share of those is worth a trial.
     const most = refusal.hint && refusal.quorum < QUORUM && !doubts ? 2 * CLIMB : count;
     if (isSlow || accepted > most) return undefined;
-    return { isTotal: false, rate: accepted > 1 ? accepted / Math.max(span, this.#refusalTime, 1) : 0 };
+    const time = Math.max(span, Math.min(refusal.took, ROUND_TRIP), 1);
+    return { isTotal: false, rate: accepted > 1 ? accepted / time : 0 };
   }
 
   #resume({ number, at, load }: Sent): void {
@@ -240,7 +278,7 @@ export class Limit {
     this.#peak = Math.max(this.#peak, load);
     // If a wall that many attempts had borne out has moved, that says nothing of a rate.
     if (isTimingOut || (wall && number - sent - failures > 2 * QUORUM)) this.dropPace();
-    else this.pacer.onReopened({ accepted: number - 1 - this.#refused, at }, wall ? 0 : at - since);
+    else this.pacer.onReopened({ accepted: number - 1 - this.#refused, number, at }, wall ? 0 : at - since);
   }
 
   #reopen(cap: number, timeout?: number): void {
@@ -256,7 +294,7 @@ export class Limit {
 
   /** How many were in flight beside an attempt when it started, less those that have been refused since. */
   #loadOf({ load, refused }: Sent): number {
-    return Math.max(0, load - (this.#refused - refused));
+    return Math.max(0, load - Math.max(0, this.#refused - refused));
   }
 
   /** Refusals come quickly, so an attempt that outlasts two of them has been accepted. */

@@ -10,7 +10,9 @@ const SETBACKS = 4;
 
 /** How many attempts had been accepted, at a moment when the service was at its limit. */
 export interface Mark {
-  readonly accepted: number;
+  accepted: number;
+  /** The number of the attempt that showed it. */
+  readonly number: number;
   readonly at: number;
 }
 
@@ -44,6 +46,12 @@ export class Pacer {
   doubt(): void {
     this.#setbacks = Math.max(this.#setbacks + 1, SETBACKS);
     this.pace = undefined;
+  }
+
+  /** A mark took the attempts before it for accepted, unless they had been refused by then. */
+  onRefused(number: number): void {
+    for (const mark of new Set([this.from, this.#reopened]))
+      if (mark && number < mark.number) mark.accepted--;
   }
 
   /** Starts its measurements afresh. */

@@ -60,16 +60,17 @@ export class Quota {
     return this.kind === 'bucket' || this.kind === 'vague';
   }
 
-  /** When the next attempt fits. */
-  nextStart(now: number): number {
+  /** When the next attempt fits: probably, or else at the earliest. */
+  nextStart(now: number, isGuess: boolean): number {
+    const cost = isGuess ? this.#cost : 1;
     if (this.kind === 'vague') return now;
     if (this.kind === 'bucket') {
       const { remaining, number, at } = this.#known!;
       const unreported = Math.min(this.#traffic.active, this.#traffic.sent - number);
-      const lack = unreported * this.#cost + Math.max(this.#cost, this.#heavy) - remaining;
+      const lack = unreported * cost + Math.max(cost, this.#heavy) - remaining;
       return lack > 0 ? at + lack / this.#refill : now;
     }
-    if (this.#hasRoom(now)) {
+    if (this.#hasRoom(now, cost)) {
       return this.kind === 'sliding' ? (this.#starts.at(-this.#limit) ?? -Infinity) + this.#length : now;
     }
     return this.#tests && this.#known && !this.#traffic.active
@@ -80,7 +81,7 @@ export class Quota {
   onStart(now: number): void {
     const starts = this.#starts;
     if (this.kind === 'vague') return;
-    if (this.#tests && !this.#hasRoom(now)) this.#testNumber = this.#traffic.sent + 1;
+    if (this.#tests && !this.#hasRoom(now, this.#cost)) this.#testNumber = this.#traffic.sent + 1;
     while (starts[0]! <= now - this.#length) starts.shift();
     starts.push(now);
   }
@@ -127,7 +128,7 @@ export class Quota {
     this.#resetAt = isNewWindow ? at + reset : Math.min(this.#resetAt, at + reset);
   }
 
-  #hasRoom(now: number): boolean {
+  #hasRoom(now: number, cost: number): boolean {
     const { sent, active } = this.#traffic;
     if (now >= this.#resetAt) {
       this.#sentBefore = sent;
@@ -136,9 +137,9 @@ export class Quota {
     }
     const { remaining, number } = this.#known ?? { remaining: this.#limit, number: this.#sentBefore };
     // Requests may arrive out of order, so those in flight are counted both from the report and from the window's start.
-    const sinceReport = remaining - Math.min(active, sent - number) * this.#cost;
+    const sinceReport = remaining - Math.min(active, sent - number) * cost;
     const sinceStart = this.#limit - (sent - this.#sentBefore);
-    return Math.max(Math.min(sinceReport, sinceStart), remaining - active * this.#cost) > 0;
+    return Math.max(Math.min(sinceReport, sinceStart), remaining - active * cost) > 0;
   }
 
   /** Learns from how a report differs from the known one, so many attempts later. */

@@ -39,9 +39,9 @@ export class Scope {
   }
 
   /** When every published quota has room. Members' quotas are not certain to be its own, so nothing is refused for those. */
-  quotaStart(patience: number, now: number): number {
+  quotaStart(patience: number, now: number, isGuess: boolean): number {
     if (!this.#quotas) return now;
-    const at = Math.max(now, ...[...this.#quotas.values()].map((quota) => quota.nextStart(now)));
+    const at = Math.max(now, ...[...this.#quotas.values()].map((quota) => quota.nextStart(now, isGuess)));
     return this.#agreement === Infinity || (this.#agreement > 1 / 2 && at - now <= patience) ? at : now;
   }
 
