@@ -115,7 +115,7 @@ test("a refusal whose cause is another call's failure shows its status, and not 
     'no quota left for first-key-91',
   );
   const options = { deadline: 2000, use: [logging(logger), throttle()] };
-  const send = (_key) => Promise.reject(failure);
+  const send = jest.fn().mockRejectedValue(failure);
   await finish(nthchance(send).with(transient, options)('first-key-91'));
 
   const twice = (run) => (run.attempt < 2 ? { retry: true } : { retry: false });

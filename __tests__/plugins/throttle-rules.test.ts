@@ -1,4 +1,6 @@
+import axios from 'axios';
 import nthchance, { httpDecider, perKey, retryFetch, throttle, transient } from 'nthchance';
+import { retryAxios } from 'nthchance/axios';
 import { seeded } from '../support/work';
 import { advance, caught, finish, sleep, useFakeTimers, watch } from '../support/time';
 
@@ -274,6 +276,7 @@ describe('trouble stays where it was seen', () => {
   test.each([
     ['?api_key=', (key) => [`/me?page=1&api_key=${key}`]],
     ['?access_token=', (key) => [`/me?access_token=${key}`]],
+    ["got's `searchParams`", (key) => ['/me', { searchParams: { api_key: key } }]],
     ['a cookie', (key) => ['/me', { headers: { Cookie: `session=${key}` } }]],
     ['a tenant', (key) => ['/me', { headers: { 'X-Tenant-Id': key } }]],
   ])('a quota that goes by %s holds no other caller', async (_name, request) => {
@@ -284,6 +287,18 @@ describe('trouble stays where it was seen', () => {
       true,
       'ThrottledError',
     ]);
+  });
+
+  test.each([
+    ['params', (key) => ({ params: { api_key: key } })],
+    ['auth', (key) => ({ auth: { username: key, password: 'x' } })],
+  ])("nor does one that goes by axios's `%s`", async (_name, config) => {
+    const adapter = async (config) => ({ status: 200, headers: common('1')('0', '3600'), config }) as never;
+    const client = axios.create({ adapter });
+    retryAxios(client, { use: [throttle()] });
+    const as = (key) => finish(client.get('https://api.test/me', config(key)));
+    const results = [await as('a'), await as('b'), await as('a')];
+    expect(results.map(({ error }) => error?.name)).toEqual([undefined, undefined, 'ThrottledError']);
   });
 
   test("a page's token and an idempotency key make no new caller", async () => {

@@ -160,7 +160,7 @@ export class Gate {
       active: active - 1,
       held: line.length,
       // The other calls of a job queue wait there, out of sight.
-      hasUntried: !!line.newest || run.policy.use.some((plugin) => plugin.takeWait),
+      hasUntried: !!line.newest || run.policy.use.some((plugin) => !!plugin.takeWait),
       isLimited: this.isLimited(route),
       isPaced: route.chain.some(({ limit }) => limit.pacer.pace),
       isBroken: hasNeverWorked && lastServed > 0,

@@ -36,7 +36,10 @@ export interface ThrottleOptions {
    * @example cost: (run) => estimateTokens(run.args[0])
    */
   cost?: ((run: PluginRun) => number) | undefined;
-  /** A known ceiling on attempts in flight. With this or `rate`, the throttle starts at that speed. Default: none. */
+  /**
+   * A known ceiling on attempts in flight. With this or `rate`, the throttle starts at that speed. An attempt that awaits
+   * another through the same throttle keeps its place, so enough of those wait for ever. Default: none.
+   */
   concurrency?: number | undefined;
   /**
    * Held attempts with a higher number leave first. Default: 0.

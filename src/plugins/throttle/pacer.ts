@@ -50,8 +50,9 @@ export class Pacer {
 
   /** A mark took the attempts before it for accepted, unless they had been refused by then. */
   onRefused(number: number): void {
-    for (const mark of new Set([this.from, this.#reopened]))
+    for (const mark of new Set([this.from, this.#reopened])) {
       if (mark && number < mark.number) mark.accepted--;
+    }
   }
 
   /** Starts its measurements afresh. */

@@ -1,7 +1,8 @@
 import type { PluginRun } from '../../engine/plugin';
 import type { Policy } from '../../engine/policy';
 import { headersOf } from '../../failures/headers';
-import { read } from '../../values/read';
+import { quietly } from '../../values/quietly';
+import { read, readText } from '../../values/read';
 
 /** The headers and query parameters that say who calls. A page's token and an idempotency key do not. */
 const CALLER =
@@ -22,11 +23,19 @@ export function routeOf({ name, policy, args }: PluginRun): Route {
     return { key: name === 'anonymous' ? (policy as Policy).id : name, host: '' };
   }
   const [, host = '', path = '', query] = /^(?:\w+:\/\/([^/?#]*))?([^?#]*)([^#]*)/.exec(url)!;
-  const given = read(args[1], 'headers') ?? read(args[0], 'headers');
-  const fields = given ? [...(headersOf(given).at(-1) ?? [])] : [];
-  if (query) new URLSearchParams(query).forEach((value, field) => fields.push([field, value]));
-  const caller = `${name} ${fields.filter(([field]) => CALLER.test(field)).join()} ${host}`;
+  const caller = `${name} ${callerOf(args, query)} ${host}`;
   const family = (): string =>
     `${caller} in ${path.replace(/[^/]*\/?$/, '').replace(/\/[^/\d]*\d[^/]*/g, '/*')}`;
   return { key: `${caller} ${path}`, family, host };
+}
+
+function callerOf(args: readonly unknown[], query: string | undefined): string {
+  const setting = (key: string): unknown => read(args[1], key) ?? read(args[0], key);
+  const headers = setting('headers');
+  const fields = headers ? [...(headersOf(headers).at(-1) ?? [])] : [];
+  // axios and got keep these apart from the URL until they send it.
+  for (const part of [query, setting('params') ?? setting('searchParams')]) {
+    if (part) quietly(() => fields.push(...new URLSearchParams(part as string)));
+  }
+  return fields.filter(([field]) => CALLER.test(field)).join() + readText(setting('auth'), 'username');
 }
