@@ -7,6 +7,8 @@ import { LONGEST_GAP } from './times';
 const TRIES = 3;
 /** Where refused calls have been getting through, one may be unlucky this often, as a heavy one is under a quota of tokens. */
 const UNLUCKY = 10;
+/** With so many refused calls for each that was served, it is not the calls that are at fault. */
+const MAJORITY = 3;
 
 /** The refusals of one call. Attempts are known by their numbers. */
 export interface Call {
@@ -50,6 +52,7 @@ export class Calls {
   readonly #calls = new WeakMap<PluginRun, Call>();
   /** How many calls have been refused and have not ended. */
   #count = 0;
+  #served = 0;
   /** Above 0 if refused calls have lately been served in the end, and below if they have been refused to the last. */
   #credit = 0;
 
@@ -62,6 +65,7 @@ export class Calls {
   }
 
   onServed(run: PluginRun): void {
+    this.#served++;
     if (this.of(run)) this.#credit = Math.min(2 * TRIES, this.#credit + 1);
   }
 
@@ -75,8 +79,9 @@ export class Calls {
     const { doRetriesHelp } = this;
     const company = active + Math.max(held, this.#count - 1);
     const isRepeat = call.refusals++ > 0;
-    const isPassedOver = isRepeat && served > call.first;
-    if (isRepeat && (served > call.latest || !company)) {
+    const isCommon = this.#count - 1 > MAJORITY * this.#served;
+    const isPassedOver = isRepeat && !isCommon && served > call.first;
+    if (isRepeat && ((!isCommon && served > call.latest) || !company)) {
       // A long hint that was waited out, with no limit in sight, should have been enough.
       call.strikes += call.hint > LONGEST_GAP && !isLimited ? Infinity : 1;
     }
@@ -90,7 +95,7 @@ export class Calls {
     const saysLoad = answer === 'throttled' || answer === 'unreached' || hint > 0;
     const isShown = saysLoad
       ? company > 0 || !isRepeat
-      : answer === 'unavailable' && this.#credit >= 0 && company >= QUORUM - 1;
+      : (answer === 'unavailable' || (isCommon && served > 0)) && this.#credit >= 0 && company >= QUORUM - 1;
     const hasReason = hasUntried || (doRetriesHelp && (isPaced || company > 0)) || (isShown && !isPassedOver);
     const isWorthWaiting = hasReason && (saysLoad || !isBroken);
     const isWitness = !isRepeat || (isWorthWaiting && company > 0 && (doRetriesHelp || !isPassedOver));

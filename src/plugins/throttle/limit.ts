@@ -64,6 +64,7 @@ export class Limit {
   #leastLatency = Infinity;
   /** The most attempts that were in flight when another was accepted. */
   #peak = 0;
+  #hasRefusedProbe = false;
   #log = new RefusalLog();
   readonly #queue = new RefusalQueue();
   /** How many attempts have been refused, less those in the queue. */
@@ -224,6 +225,7 @@ export class Limit {
     if (stall && sent.number <= stall.sent) stall.wall = Math.min(stall.wall, Math.max(load, this.active));
     else if (stall && sent.isProbe) {
       this.#remember(refusal.hint, refusal.isLost || this.#refusal!.isLost, now);
+      this.#hasRefusedProbe ||= !stall.wall;
       stall.onProbeRefused(sent, refusal.hint, this.#patience, now);
     } else this.#weigh(sent, load, refusal, now);
   }
@@ -233,6 +235,10 @@ export class Limit {
     const [{ pace }, accepted] = [pacer, number - this.#refused];
     // After a long run with hardly a refusal, they are no mere chance.
     if (!this.#refusal && number > 2 * CLIMB * this.#refused) pacer.trust();
+    // Nor are they if hardly anything is accepted, unless it may be that the first calls are all bad ones.
+    const isSwamped =
+      number >= 2 * QUORUM && number >= QUORUM * accepted && (this.#hasRefusedProbe || refusal.doRetriesHelp);
+    if (isSwamped) pacer.trust();
     const objection = this.#objectionIn(sent, refusal);
     if (!objection && !pace && !stall) return;
     this.#remember(hint, refusal.isLost, now);
@@ -246,7 +252,7 @@ export class Limit {
     if (this.opening.timeout || (pacer.from && !(run > 0 && isNews))) return;
     this.#heard = { sent: this.sent, number, accepted };
     // Hardly anything gets through at this pace, and no refused call has: it is the calls that are refused.
-    if (pace && run < 2 && !refusal.doRetriesHelp) return this.doubt();
+    if (pace && run < 2 && !refusal.doRetriesHelp && !isSwamped) return this.doubt();
     const seen = isWall ? 0 : (objection?.rate ?? 0);
     // A call that is refused again may just be heavy, as under a quota of tokens, so that says less of the pace.
     const weight = refusal.isRepeat && refusal.doRetriesHelp ? 1 / 2 : 1;
