@@ -1,5 +1,5 @@
 import type { Sent } from './limit';
-import { SECOND } from './times';
+import { LONGEST_GAP, SECOND } from './times';
 
 /** A service counts a request when it arrives, which is taken to be no later than this after it was sent. */
 const ARRIVAL = 200;
@@ -49,6 +49,12 @@ export class Quota {
   /** To tell a window of a second from a vague bucket, attempts may go early: so many more must get through. Only one can meet a new window. */
   #tests: number | undefined;
   #testNumber = 0;
+  /**
+   * A date may have been rounded up, which nearly doubles a window of a second. This is when the window ends if it began with
+   * its first request and lasts whole seconds. One attempt goes then, to see whether that is so.
+   */
+  #unroundedAt = Infinity;
+  #isRounded: boolean | undefined;
   readonly #traffic: Traffic;
 
   constructor(traffic: Traffic, isBucket: boolean) {
@@ -73,6 +79,7 @@ export class Quota {
     if (this.#hasRoom(now, cost)) {
       return this.kind === 'sliding' ? (this.#starts.at(-this.#limit) ?? -Infinity) + this.#length : now;
     }
+    if (this.#unroundedAt < this.#resetAt) return this.#unroundedAt;
     return this.#tests && this.#known && !this.#traffic.active
       ? this.#starts.at(-1)! + ARRIVAL
       : this.#resetAt;
@@ -81,7 +88,10 @@ export class Quota {
   onStart(now: number): void {
     const starts = this.#starts;
     if (this.kind === 'vague') return;
-    if (this.#tests && !this.#hasRoom(now, this.#cost)) this.#testNumber = this.#traffic.sent + 1;
+    const isUnrounded = now >= this.#unroundedAt;
+    if ((this.#tests || isUnrounded) && !this.#hasRoom(now, this.#cost))
+      this.#testNumber = this.#traffic.sent + 1;
+    if (isUnrounded) this.#unroundedAt = Infinity;
     while (starts[0]! <= now - this.#length) starts.shift();
     starts.push(now);
   }
@@ -94,6 +104,7 @@ export class Quota {
   ): void {
     const at = Math.min(now, sentAt + this.#arrival);
     const known = this.#known;
+    const wholeSeconds = Math.floor((reset + now - sentAt) / SECOND) * SECOND;
     if (isDated) reset += now - at;
     this.#limit = limit || Math.max(this.#limit, remaining + 1);
     // The reset of a refusal may be the end of a penalty.
@@ -101,6 +112,7 @@ export class Quota {
     if (!this.#starts.length) this.#starts.push(sentAt);
     // The tests wait for a refusal that brought no penalty, unless the limit is so low that none would come.
     const wasEarly = number === this.#testNumber;
+    if (wasEarly && isDated) this.#isRounded = isServed && remaining === this.#limit - 1;
     if (reset > SECOND + ARRIVAL || (wasEarly && !isServed)) this.#tests = 0;
     else if (reset === SECOND && (!isServed || this.#limit === 1)) this.#tests ??= 2;
     if (wasEarly && this.#tests && !--this.#tests) this.kind = 'vague';
@@ -126,6 +138,11 @@ export class Quota {
       this.#known = { remaining, reset, number, at };
     }
     this.#resetAt = isNewWindow ? at + reset : Math.min(this.#resetAt, at + reset);
+    const isFirst = isDated && isServed && remaining === this.#limit - 1 && this.kind === 'window';
+    if (isFirst && wholeSeconds && wholeSeconds <= LONGEST_GAP) {
+      if (this.#isRounded) this.#resetAt = Math.min(this.#resetAt, at + wholeSeconds);
+      else if (this.#isRounded === undefined) this.#unroundedAt = at + wholeSeconds;
+    }
   }
 
   #hasRoom(now: number, cost: number): boolean {
