@@ -413,6 +413,54 @@ describe('where requests and answers overtake each other', () => {
   });
 });
 
+describe('a reset that is a date in whole seconds', () => {
+  const dated = (remaining, _seconds, exact) => common(25)(remaining, Math.ceil(Date.now() / 1000 + exact));
+
+  test('does not halve a window of a second by being rounded up', async () => {
+    const quota = windowOf(25, 1000, dated);
+    const { all, now, requests } = setUp((_path, now) => quota(now));
+    await advance(100 - (Date.now() % 1000) + 1000);
+    expect([served(await all(250)), requests.length, now() < 12_500]).toEqual([250, 250, true]);
+  });
+
+  test('costs one refusal where it is exact', async () => {
+    const used = new Map();
+    const { all, requests } = setUp(() => {
+      const end = 2 * Math.floor(Date.now() / 2000) + 2;
+      const left = 25 - used.set(end, (used.get(end) ?? 0) + 1).get(end);
+      return reply(left < 0 ? 429 : 200, common(25)(Math.max(0, left), end));
+    });
+    await advance(100 - (Date.now() % 2000) + 2000);
+    expect([served(await all(250)), requests.length]).toEqual([250, 251]);
+  });
+});
+
+test.each([2, 5, 20, 60])(
+  '30 calls get through a limit of one a second, with %i ms of jitter',
+  async (ms) => {
+    const random = seeded(ms);
+    let next = 0;
+    const { all } = setUp(async () => {
+      await sleep(random() * ms);
+      const isDue = performance.now() >= next;
+      if (isDue) next = performance.now() + 1000;
+      return sleep(random() * ms, reply(isDue ? 200 : 503));
+    });
+    expect(served(await all(30))).toBe(30);
+  },
+);
+
+test('a batch waits out resets that begin after its first few calls', async () => {
+  let count = 0;
+  const reset = new TypeError('fetch failed', { cause: { code: 'ECONNRESET' } });
+  const { all } = setUp(
+    (_path, now) => (++count <= 5 || now > 3000 ? reply() : sleep(200).then(() => Promise.reject(reset))),
+    {},
+    { delayMultiplier: 250 },
+  );
+  expect(served(await all(30))).toBe(30);
+});
+
 test('no call is refused on a guess at what those in flight will spend of a quota', async () => {
   let remaining = 60;
   // Another client spends a part of it early on, which makes an attempt seem to cost that much.

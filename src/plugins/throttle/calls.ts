@@ -7,7 +7,7 @@ import { LONGEST_GAP } from './times';
 const TRIES = 3;
 /** Where refused calls have been getting through, one may be unlucky this often, as a heavy one is under a quota of tokens. */
 const UNLUCKY = 10;
-/** With so many refused calls for each that was served, it is not the calls that are at fault. */
+/** With so many refused calls for each that was served, and fewer than so many held for each, it is not the calls' fault. */
 const MAJORITY = 3;
 
 /** The refusals of one call. Attempts are known by their numbers. */
@@ -43,6 +43,8 @@ export interface Verdict {
   readonly call: Call;
   /** Whether there is reason to wait for the service, and not to let this call run out of retries. */
   readonly isWorthWaiting: boolean;
+  /** Whether, beyond that, the service works and yet refuses nearly all calls. */
+  readonly isLikelyLoad: boolean;
   /** How many refused calls make an objection with this one, or 0 if it adds nothing to one. */
   readonly quorum: number;
 }
@@ -79,7 +81,7 @@ export class Calls {
     const { doRetriesHelp } = this;
     const company = active + Math.max(held, this.#count - 1);
     const isRepeat = call.refusals++ > 0;
-    const isCommon = this.#count - 1 > MAJORITY * this.#served;
+    const isCommon = this.#count - 1 > MAJORITY * this.#served && MAJORITY * this.#count > held;
     const isPassedOver = isRepeat && !isCommon && served > call.first;
     if (isRepeat && ((!isCommon && served > call.latest) || !company)) {
       // A long hint that was waited out, with no limit in sight, should have been enough.
@@ -101,7 +103,8 @@ export class Calls {
     const isWitness = !isRepeat || (isWorthWaiting && company > 0 && (doRetriesHelp || !isPassedOver));
     // With fewer calls than a quorum, it is enough that all are refused twice.
     const quorum = isRepeat && !isPassedOver ? Math.max(2, Math.min(QUORUM, this.#count)) : QUORUM;
-    return { call, isWorthWaiting, quorum: call.isCredible && isWitness ? quorum : 0 };
+    const isLikelyLoad = isWorthWaiting && isCommon && served > 0;
+    return { call, isWorthWaiting, isLikelyLoad, quorum: call.isCredible && isWitness ? quorum : 0 };
   }
 
   /**
@@ -109,10 +112,10 @@ export class Calls {
    * @param isHeld Whether the throttle is now holding attempts back for refusals like it.
    * @param mayBeLoad Whether the service said that it was for load, and has served others.
    */
-  excuse({ call, isWorthWaiting }: Verdict, isHeld: boolean, mayBeLoad: boolean): void {
+  excuse({ call, isWorthWaiting, isLikelyLoad }: Verdict, isHeld: boolean, mayBeLoad: boolean): void {
     if (isHeld && isWorthWaiting && call.isCredible) return void (call.excused = call.refusals);
     // A limit may take a few refusals to find, so a call has some to spare unless that has been in vain.
-    const spare = this.doRetriesHelp ? 2 : +(mayBeLoad && !this.#credit);
+    const spare = this.doRetriesHelp || isLikelyLoad ? 2 : +(mayBeLoad && !this.#credit);
     call.excused = Math.max(call.isCredible ? call.excused : 0, Math.min(call.refusals, spare));
     if (call.strikes && call.refusals - call.excused >= TRIES) {
       this.#credit = Math.max(-1, this.#credit - TRIES);

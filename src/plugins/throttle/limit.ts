@@ -237,7 +237,9 @@ export class Limit {
     if (!this.#refusal && number > 2 * CLIMB * this.#refused) pacer.trust();
     // Nor are they if hardly anything is accepted, unless it may be that the first calls are all bad ones.
     const isSwamped =
-      number >= 2 * QUORUM && number >= QUORUM * accepted && (this.#hasRefusedProbe || refusal.doRetriesHelp);
+      accepted > 0 &&
+      number >= QUORUM * Math.max(2, accepted) &&
+      (this.#hasRefusedProbe || refusal.doRetriesHelp);
     if (isSwamped) pacer.trust();
     const objection = this.#objectionIn(sent, refusal);
     if (!objection && !pace && !stall) return;

@@ -9,13 +9,16 @@ export const CLIMB = 20;
 export class Pace {
   /** That rate, in attempts a millisecond. */
   readonly rate: number;
+  /** After how many attempts it is back at that rate. */
+  readonly climb: number;
   next: number;
   readonly #since: number;
   readonly #climbTime: number;
   #count = 0;
 
   /** @param lost The time that the last refusal cost. The climb takes four times that, so that most of the time is used. */
-  constructor(rate: number, lost: number, since: number) {
+  constructor(rate: number, lost: number, since: number, climb = CLIMB) {
+    this.climb = climb;
     this.rate = Math.max(rate, 1 / LONGEST_GAP);
     this.next = since + 1 / this.rate;
     this.#since = since;
@@ -23,7 +26,7 @@ export class Pace {
   }
 
   rateAt(now: number): number {
-    const progress = Math.min(this.#count / CLIMB, (now - this.#since) / this.#climbTime);
+    const progress = Math.min(this.#count / this.climb, (now - this.#since) / this.#climbTime);
     return this.rate * CAUTION ** (1 - progress ** 3);
   }
 

@@ -1,4 +1,4 @@
-import { Pace } from './pace';
+import { CLIMB, Pace } from './pace';
 import { SECOND } from './times';
 
 /** What is accepted across a longer break than this, the caller's or the service's, is no measure of a steady rate. */
@@ -80,7 +80,9 @@ export class Pacer {
       this.#setbacks += weight;
       rate = this.#setbacks < SETBACKS ? Math.min(average, CUT * pace.rate) : 0;
     }
-    this.pace = rate > 0 ? new Pace(rate, lost, now) : undefined;
+    // A rate that was measured on a few attempts may be far too low, so it is soon left behind. A trial needs a full climb.
+    const evidence = from && !this.doubts ? Math.max(0, mark.accepted - from.accepted) : CLIMB;
+    this.pace = rate > 0 ? new Pace(rate, lost, now, Math.min(CLIMB, 2 * (evidence + 2))) : undefined;
   }
 
   /** Hears that a probe was accepted, after a time in which nothing was. */
@@ -93,7 +95,7 @@ export class Pacer {
       // Chance does not refuse everything for so long.
       this.#setbacks = Math.min(this.#setbacks, SETBACKS - 1);
     }
-    this.pace = rate ? new Pace(rate, lasted, mark.at) : undefined;
+    this.pace = rate ? new Pace(rate, lasted, mark.at, lasted > BREAK ? CLIMB : this.pace?.climb) : undefined;
   }
 }
 
