@@ -423,6 +423,13 @@ describe('a reset that is a date in whole seconds', () => {
     expect([served(await all(250)), requests.length, now() < 12_500]).toEqual([250, 250, true]);
   });
 
+  test('is not moved by an answer that arrives in the second after its Date', async () => {
+    const { get, limiter } = setUp(() => reply(200, { ...dated(0, 0, 10), date: new Date().toUTCString() }));
+    await advance(980 - (Date.now() % 1000) + 1000);
+    await finish(get('/items'));
+    expect(limiter.pausedFor).toBe(9970);
+  });
+
   test('costs one refusal where it is exact', async () => {
     const used = new Map();
     const { all, requests } = setUp(() => {

@@ -18,10 +18,11 @@ export function parseHttpDate(text: string): number | undefined {
 /**
  * The time by the server's clock, to read the dates in its headers against. `Date` gives only whole seconds, and a
  * cache may have kept the response for `Age` seconds, so the local clock is used where it agrees with those two.
+ * @param transit The longest that the response can have been on its way.
  */
-export function serverNow(headers: HeaderMap): number {
+export function serverNow(headers: HeaderMap, transit = 0): number {
   const now = Date.now();
   const sent = parseHttpDate(headers.get('date') ?? '') ?? now;
   const age = Number(headers.get('age')) || 0;
-  return now >= sent && now < sent + (age + 1) * 1000 ? now : sent;
+  return now >= sent && now < sent + (age + 1) * 1000 + transit ? now : sent;
 }

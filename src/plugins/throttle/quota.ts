@@ -89,8 +89,9 @@ export class Quota {
     const starts = this.#starts;
     if (this.kind === 'vague') return;
     const isUnrounded = now >= this.#unroundedAt;
-    if ((this.#tests || isUnrounded) && !this.#hasRoom(now, this.#cost))
+    if ((this.#tests || isUnrounded) && !this.#hasRoom(now, this.#cost)) {
       this.#testNumber = this.#traffic.sent + 1;
+    }
     if (isUnrounded) this.#unroundedAt = Infinity;
     while (starts[0]! <= now - this.#length) starts.shift();
     starts.push(now);

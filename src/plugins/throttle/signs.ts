@@ -1,4 +1,5 @@
 import type { AttemptEnd } from '../../engine/attempt';
+import { toMilliseconds } from '../../engine/clock';
 import type { PluginRun } from '../../engine/plugin';
 import { contentOf } from '../../engine/records';
 import { headersOf, type HeaderMap } from '../../failures/headers';
@@ -40,7 +41,9 @@ export function signsOf(end: AttemptEnd, run: PluginRun): Signs {
     answer: isCutShort ? 'failed' : answerOf(diagnosis),
     hint: (countsAgainstService(diagnosis.ending) && hintOf(content)) || 0,
     isAsked: headers.some((map) => map.has('retry-after') || map.has('retry-after-ms')),
-    reports: headers.flatMap(reportsIn),
+    reports: headers.flatMap((map) =>
+      reportsIn(map, toMilliseconds(run.last.finishTime - run.last.startTime)),
+    ),
   };
 }
 
@@ -53,11 +56,11 @@ function answerOf({ ending, transient, undone, status }: Diagnosis): Answer {
   return status === 503 || status === 529 ? 'unavailable' : 'failed';
 }
 
-function reportsIn(headers: HeaderMap): Report[] {
+function reportsIn(headers: HeaderMap, took: number): Report[] {
   const reports: Report[] = [];
   const add = (name: string, left?: string, resetText?: string, limit?: string): void => {
     const remaining = parseAmount(left);
-    const reset = remaining === undefined ? remaining : parseReset(resetText, serverNow(headers));
+    const reset = remaining === undefined ? remaining : parseReset(resetText, serverNow(headers, took));
     if (reset === undefined) return;
     // OpenAI and Anthropic, which have buckets, say what each one counts.
     const isBucket = /requests|tokens/.test(name);
