@@ -416,12 +416,15 @@ describe('where requests and answers overtake each other', () => {
 describe('a reset that is a date in whole seconds', () => {
   const dated = (remaining, _seconds, exact) => common(25)(remaining, Math.ceil(Date.now() / 1000 + exact));
 
-  test('does not halve a window of a second by being rounded up', async () => {
-    const quota = windowOf(25, 1000, dated);
-    const { all, now, requests } = setUp((_path, now) => quota(now));
-    await advance(100 - (Date.now() % 1000) + 1000);
-    expect([served(await all(250)), requests.length, now() < 12_500]).toEqual([250, 250, true]);
-  });
+  test.each([100, 500, 850])(
+    'does not halve a window of a second by being rounded up (from %i ms)',
+    async (phase) => {
+      const quota = windowOf(25, 1000, dated);
+      await advance(phase - (Date.now() % 1000) + 1000);
+      const { all, now, requests } = setUp(async () => (await sleep(30), quota(performance.now())));
+      expect([served(await all(250)), requests.length, now() < 12_500]).toEqual([250, 250, true]);
+    },
+  );
 
   test('is not moved by an answer that arrives in the second after its Date', async () => {
     const { get, limiter } = setUp(() => reply(200, { ...dated(0, 0, 10), date: new Date().toUTCString() }));

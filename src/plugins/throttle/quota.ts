@@ -1,5 +1,5 @@
 import type { Sent } from './limit';
-import { LONGEST_GAP, SECOND } from './times';
+import { LONGEST_GAP, SECOND, TIMER_SLACK } from './times';
 
 /** A service counts a request when it arrives, which is taken to be no later than this after it was sent. */
 const ARRIVAL = 200;
@@ -55,6 +55,7 @@ export class Quota {
    */
   #unroundedAt = Infinity;
   #isRounded: boolean | undefined;
+  #wholeLength = Infinity;
   readonly #traffic: Traffic;
 
   constructor(traffic: Traffic, isBucket: boolean) {
@@ -110,6 +111,7 @@ export class Quota {
     this.#limit = limit || Math.max(this.#limit, remaining + 1);
     // The reset of a refusal may be the end of a penalty.
     if (isServed) this.#length = Math.max(this.#length, reset);
+    if (this.#isRounded) this.#length = Math.min(this.#length, this.#wholeLength + ARRIVAL);
     if (!this.#starts.length) this.#starts.push(sentAt);
     // The tests wait for a refusal that brought no penalty, unless the limit is so low that none would come.
     const wasEarly = number === this.#testNumber;
@@ -129,8 +131,8 @@ export class Quota {
       this.#compare(known.remaining - remaining, reset, number - known.number, at);
     }
     // It was refused though a window should have started again, or with less to wait than an empty bucket takes to fill.
-    const isUnexplained =
-      this.kind === 'bucket' ? reset < this.#length - SECOND : this.kind === 'window' && this.#sentBefore;
+    const hadRoom = this.kind === 'window' && this.#sentBefore && number - this.#sentBefore <= this.#limit;
+    const isUnexplained = this.kind === 'bucket' ? reset < this.#length - SECOND : hadRoom;
     if (!isServed && !remaining && !wasEarly && isUnexplained) this.kind = 'sliding';
     // Within one window, rounding alone moves the reset by up to a second.
     const moved = at + reset - this.#resetAt - (known && remaining < known.remaining ? SECOND : 0);
@@ -139,11 +141,15 @@ export class Quota {
       this.#known = { remaining, reset, number, at };
     }
     this.#resetAt = isNewWindow ? at + reset : Math.min(this.#resetAt, at + reset);
-    const isFirst = isDated && isServed && remaining === this.#limit - 1 && this.kind === 'window';
-    if (isFirst && wholeSeconds && wholeSeconds <= LONGEST_GAP) {
-      if (this.#isRounded) this.#resetAt = Math.min(this.#resetAt, at + wholeSeconds);
-      else if (this.#isRounded === undefined) this.#unroundedAt = at + wholeSeconds;
-    }
+    if (isDated && isServed && remaining === this.#limit - 1) this.#unround(wholeSeconds, at);
+  }
+
+  /** Hears how far off the date was for a window's first request. The least of those is the window's length. */
+  #unround(wholeSeconds: number, at: number): void {
+    const length = (this.#wholeLength = Math.min(this.#wholeLength, wholeSeconds || Infinity));
+    if (length > LONGEST_GAP || this.refills) return;
+    if (this.#isRounded) this.#resetAt = Math.min(this.#resetAt, at + length);
+    else if (this.#isRounded === undefined) this.#unroundedAt = at + length;
   }
 
   #hasRoom(now: number, cost: number): boolean {
@@ -164,7 +170,8 @@ export class Quota {
   #compare(spent: number, reset: number, attempts: number, at: number): void {
     const known = this.#known!;
     // As it is spent, a bucket's reset moves away, and a window's comes nearer.
-    if (spent > 0 && reset > known.reset && this.kind === 'window') this.kind = 'bucket';
+    const isFurther = reset > known.reset && at + reset > known.at + known.reset + TIMER_SLACK;
+    if (spent > 0 && isFurther && this.kind === 'window') this.kind = 'bucket';
     // In a window, no two responses have the same `remaining`.
     if (!spent && reset === SECOND && known.remaining && this.#tests !== 0 && at < this.#resetAt - ARRIVAL) {
       this.kind = 'vague';
