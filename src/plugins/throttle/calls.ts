@@ -82,6 +82,7 @@ export class Calls {
     const company = active + Math.max(held, this.#count - 1);
     const isRepeat = call.refusals++ > 0;
     const isCommon = this.#count - 1 > MAJORITY * this.#served && MAJORITY * this.#count > held;
+    const servesFew = isCommon && served > 0;
     const isPassedOver = isRepeat && !isCommon && served > call.first;
     if (isRepeat && ((!isCommon && served > call.latest) || !company)) {
       // A long hint that was waited out, with no limit in sight, should have been enough.
@@ -97,13 +98,13 @@ export class Calls {
     const saysLoad = answer === 'throttled' || answer === 'unreached' || hint > 0;
     const isShown = saysLoad
       ? company > 0 || !isRepeat
-      : (answer === 'unavailable' || (isCommon && served > 0)) && this.#credit >= 0 && company >= QUORUM - 1;
+      : (answer === 'unavailable' || servesFew) && this.#credit >= 0 && company >= QUORUM - 1;
     const hasReason = hasUntried || (doRetriesHelp && (isPaced || company > 0)) || (isShown && !isPassedOver);
     const isWorthWaiting = hasReason && (saysLoad || !isBroken);
     const isWitness = !isRepeat || (isWorthWaiting && company > 0 && (doRetriesHelp || !isPassedOver));
     // With fewer calls than a quorum, it is enough that all are refused twice.
     const quorum = isRepeat && !isPassedOver ? Math.max(2, Math.min(QUORUM, this.#count)) : QUORUM;
-    const isLikelyLoad = isWorthWaiting && isCommon && served > 0;
+    const isLikelyLoad = isWorthWaiting && servesFew;
     return { call, isWorthWaiting, isLikelyLoad, quorum: call.isCredible && isWitness ? quorum : 0 };
   }
 

@@ -169,9 +169,8 @@ export class Limit {
 
   /** For an attempt that was neither served nor refused. */
   onEnd(sent: Sent): void {
-    this.active--;
+    this.#land(sent);
     sent.opening.active--;
-    if (this.stall?.probe === sent) this.stall.probe = undefined;
   }
 
   /** For a refusal that says nothing of this limit. The attempt has used nothing up, so it gives its turn back. */
@@ -201,10 +200,14 @@ export class Limit {
     this.pacer.onBreak();
   }
 
+  #land(sent: Sent): void {
+    this.active--;
+    if (this.stall?.probe === sent) this.stall.probe = undefined;
+  }
+
   /** Until it is weighed, a refusal keeps its attempt's place in the opening. */
   #enqueue(sent: Sent, { isLost, took }: Refusal, now: number, weigh: (now: number) => void): void {
-    this.onEnd(sent);
-    sent.opening.active++;
+    this.#land(sent);
     if (!isLost) this.#queue.onAnswer(took);
     this.#queue.add(sent, now, weigh);
   }
